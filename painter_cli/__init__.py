@@ -1,0 +1,1 @@
+"""Image cubes from optical interferometry by the PAINTER ADMM method."""

@@ -1,0 +1,47 @@
+"""The `painter` command. Each subcommand is the `command` of its own module, and imports the numerics when it runs."""
+
+import importlib
+import signal
+import sys
+from types import FrameType
+
+import click
+
+from painter_cli.errors import PainterError
+from painter_cli.version import __version__
+
+COMMANDS = ("reconstruct", "inspect", "batch", "report", "simulate", "compare", "config")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return importlib.import_module(f"{__name__}.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+        except PainterError as error:
+            click.echo(f"painter: error: {error}", err=True)
+            ctx.exit(error.exit_code)
+        except MemoryError:
+            click.echo("painter: error: out of memory", err=True)
+            ctx.exit(PainterError.exit_code)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="painter")
+def painter() -> None:
+    """Turn optical-interferometry data (OIFITS) into an image cube, one image a wavelength."""
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    sys.exit(128 + number)
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, _stop)
+    signal.signal(signal.SIGTERM, _stop)
+    painter(prog_name="painter")

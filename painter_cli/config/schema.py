@@ -1,0 +1,127 @@
+"""Every config key, with its type, default, limits and help. Loading, errors and `painter config` derive from this."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+Auto = Literal["auto"]
+PAPER_WAVELETS = ("haar", "db1", "db2", "db3", "db4", "db5", "db6", "db7", "db8")
+
+
+def _key(default: Any, text: str, **limits: Any) -> Any:
+    """A key with its help. Numbers obey `minimum`, `above` and `maximum`; `example` stands in for a default of None."""
+    return field(default=default, metadata={"help": text, **limits})
+
+
+@dataclass(frozen=True)
+class DataConfig:
+    """Which data are used, and how far they are trusted."""
+
+    target: tuple[str, ...] = _key((), "Name of the star, or several names of one star. Empty: the only star there.")
+    instruments: tuple[str, ...] = _key((), "INSNAME values to use, with * as a wildcard. Empty: the science tables.")
+    wavelength_um: tuple[float, float] | None = _key(None, "Use only this range.", above=0, example=(2.1, 2.2))
+    mjd: tuple[float, float] | None = _key(None, "Use only this range of dates.", example=(59000.0, 59010.0))
+    use: tuple[Literal["v2", "t3phi", "visphi"], ...] = _key(("v2", "t3phi", "visphi"), "Observables to use.")
+    planes: Literal["auto", "native"] | int = _key(
+        "auto", 'Planes in the cube: "native" is one a channel, "auto" the same up to 32, 1 a grey image.', minimum=1
+    )
+    visphi_model: Literal["auto", "absolute", "offset", "offset+delay", "reference", "adjacent"] = _key(
+        "auto", 'What VISPHI is measured against. "auto" follows the file, or else frees an offset and a delay a row.'
+    )
+    visphi_reference_um: float | None = _key(
+        None, 'The "reference" model uses the channel nearest this. Unset: the first.', above=0, example=2.15
+    )
+    visphi_sign: Literal["auto", 1, -1] = _key(
+        "auto", 'Sign of VISPHI. "auto" tests it against T3PHI, and flips or drops what disagrees.'
+    )
+    v2_error_floor: float = _key(0.0, "Least error of a V2.", minimum=0)
+    v2_relative_error_floor: float = _key(0.0, "Least error of a V2, as a fraction of its value.", minimum=0)
+    t3phi_error_floor_deg: float = _key(0.0, "Least error of a closure phase.", minimum=0)
+    visphi_error_floor_deg: float = _key(0.0, "Least error of a differential phase.", minimum=0)
+    v2_weight: float = _key(1.0, "Weight of V2 in the objective: the paper's alpha.", above=0)
+    phase_weight: float = _key(1.0, "Weight of the phases in the objective: the paper's beta.", minimum=0)
+    robust: bool = _key(True, "Lower the weight of outliers.")
+    average: bool = _key(
+        True, "Average neighbouring channels of a plane where the field is too small to tell them apart."
+    )
+
+
+@dataclass(frozen=True)
+class ImageConfig:
+    """The grid, the first image and what the image may hold."""
+
+    size: Auto | int = _key("auto", "Pixels on a side.", minimum=8, maximum=8192)
+    pixel_mas: Auto | float = _key("auto", "Side of a pixel.", above=0)
+    start: Literal["auto", "dirac"] | Path = _key("auto", "First image: searched for, a central point, or a FITS file.")
+    support: Literal["none", "disc", "square"] | Path = _key(
+        "none", "Where flux may lie: anywhere, in a disc or square, or where a FITS mask is above 0."
+    )
+    support_radius_mas: Auto | float = _key(
+        "auto", 'Half-width of that disc or square; "auto" fills the field.', above=0
+    )
+    point_source: bool = _key(False, "Solve for a central star apart from the image, outside the spatial priors.")
+    point_diameter_mas: float = _key(0.0, "Diameter of that star, as a uniform disc.", minimum=0)
+    point_spectral_index: float | None = _key(
+        None, "Hold the star-to-surroundings flux ratio to this power of wavelength. Unset: free.", example=-4.0
+    )
+    background: bool = _key(False, "Solve for over-resolved flux, which no baseline sees, apart from the image.")
+
+
+@dataclass(frozen=True)
+class RegularizationConfig:
+    """Weights of the priors, in units of the noise scale of the data. 0 turns a prior off."""
+
+    spatial: Auto | float = _key("auto", "Sparsity in the wavelet bases: the paper's mu_s.", minimum=0)
+    spectral: Auto | float = _key("auto", "Sparsity along wavelength: the paper's mu_lambda.", minimum=0)
+    ridge: float = _key(0.0, "Squared norm: the paper's mu_epsilon.", minimum=0)
+    compactness: Auto | float = _key("auto", "Flux far from the centre.", minimum=0)
+    wavelets: tuple[str, ...] = _key(PAPER_WAVELETS, "Orthogonal PyWavelets bases of the spatial prior.")
+
+
+@dataclass(frozen=True)
+class SolverConfig:
+    """The ADMM."""
+
+    iterations: int = _key(1000, "Iterations of the main solve.", minimum=1)
+    transform: Literal["auto", "dft", "finufft", "nfft"] = _key("auto", 'Fourier transform; "auto" takes the faster.')
+    seed: int = _key(0, "Seed of every random choice.", minimum=0)
+    checkpoint_seconds: float = _key(60.0, "Time between checkpoints.", above=0)
+    keep_checkpoint: bool = _key(False, "Keep the last checkpoint, so that a longer run continues this one exactly.")
+
+
+@dataclass(frozen=True)
+class UncertaintyConfig:
+    """Error maps."""
+
+    samples: int = _key(0, "Bootstrap samples behind the SIGMA extension: 0 for none, or 2 and more.", minimum=0)
+
+
+@dataclass(frozen=True)
+class OutputConfig:
+    """Further contents of the cube file."""
+
+    flux: Literal["none", "calibrated", "uncalibrated"] | Path = _key(
+        "none", "Scale the planes by calibrated OI_FLUX, by any OI_FLUX, or by a table of wavelength and flux."
+    )
+    flux_unit: str = _key("", "Unit of that flux, if its table names none.")
+    flux_wavelength_unit: str = _key("", "Unit of that table's wavelengths, if it names none.")
+    convolved: bool = _key(False, "Add the cube convolved with the beam.")
+    line_um: tuple[float, float] | None = _key(
+        None,
+        "Add maps of a line that lies in this range; the other planes are its continuum.",
+        above=0,
+        example=(2.164, 2.168),
+    )
+    line_rest_um: float | None = _key(
+        None, "Wavelength of zero velocity. Unset: the middle of line_um.", above=0, example=2.16612
+    )
+
+
+@dataclass(frozen=True)
+class Config:
+    data: DataConfig = DataConfig()
+    image: ImageConfig = ImageConfig()
+    regularization: RegularizationConfig = RegularizationConfig()
+    solver: SolverConfig = SolverConfig()
+    uncertainty: UncertaintyConfig = UncertaintyConfig()
+    output: OutputConfig = OutputConfig()

@@ -1,0 +1,1 @@
+"""One reconstruction, or a batch of them."""

@@ -1,0 +1,1 @@
+"""From measurements to a problem: selection, planes, grid, start and weights."""

@@ -1,0 +1,52 @@
+"""Everything that a finished run knows: what a cube file holds."""
+
+from dataclasses import dataclass, field
+
+from painter_cli.arrays import Floats
+from painter_cli.grid import Grid
+from painter_cli.oifits.model import InputFile, Kind, Target
+from painter_cli.planning.planes import Planes
+
+
+@dataclass(frozen=True)
+class FitPoints:
+    """Data of one observable beside the cube's prediction, a row a datum. Phases are in radians."""
+
+    wave: Floats  # m
+    frequency: Floats  # (n, 2), (u, v) in cycles/mas; the longest leg of a triangle
+    value: Floats
+    error: Floats
+    model: Floats
+
+
+@dataclass(frozen=True)
+class Beam:
+    """An elliptical Gaussian."""
+
+    major_mas: float  # FWHM
+    minor_mas: float
+    angle_deg: float  # of the major axis, from North through East
+
+
+@dataclass(frozen=True)
+class Solution:
+    cube: Floats  # (plane, y, x), float32, non-negative, each plane summing to 1
+    grid: Grid
+    planes: Planes
+    target: Target
+    files: tuple[InputFile, ...]
+    config: str  # TOML, every automatic choice filled in
+    iterations: int
+    history: dict[str, Floats]  # iteration, chi2_v2, chi2_t3phi, chi2_visphi (NaN if unused), primal, dual, ...
+    chi2: dict[Kind, float]  # reduced; only the observables used
+    fit: dict[Kind, FitPoints]
+    beam: Beam
+    faults: tuple[str, ...]  # why the quality is poor; empty if it is good
+    warnings: tuple[str, ...]
+    surroundings: Floats | None = None  # the cube less its central star
+    fractions: dict[str, Floats] = field(default_factory=dict)  # POINT_FRACTION, BACKGROUND_FRACTION: (plane,)
+    sigma: Floats | None = None  # bootstrap scatter, in the cube's shape and scale
+
+    @property
+    def quality(self) -> str:
+        return "poor" if self.faults else "good"

@@ -1,0 +1,1 @@
+"""The ADMM: proximal steps and their state. Arrays in, arrays out."""
