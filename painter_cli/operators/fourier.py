@@ -1,0 +1,80 @@
+"""The Fourier transform F of one plane at scattered frequencies.
+
+(F x)_m = sum x[j, i] exp(-2 pi i (fy_m (j - size // 2) + fx_m (i - size // 2))), with frequencies given as
+(sample, 2) rows of (fy, fx) in cycles a pixel. Those beyond Nyquist wrap, as the formula says.
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from painter_cli.arrays import Complexes, Floats
+from painter_cli.errors import InputError
+from painter_cli.operators.fourier_exact import ExactPlan
+from painter_cli.operators.fourier_gridded import FinufftPlan, NfftPlan, radians
+
+_DIRECT_LIMIT = 1024  # Samples up to which transform_once sums directly, and so does not load FINUFFT.
+
+
+class FourierPlan(Protocol):
+    """F for fixed frequencies and size. Different plans may be used from different threads."""
+
+    name: str
+
+    def forward(self, image: Floats) -> Complexes:
+        """F x: float32 (y, x) -> complex128 (sample,)."""
+
+    def adjoint(self, values: Complexes) -> Floats:
+        """Re(F^H v): complex (sample,) -> float32 (y, x)."""
+
+
+_PLANS: dict[str, Callable[[Floats, int], FourierPlan]] = {"dft": ExactPlan, "finufft": FinufftPlan, "nfft": NfftPlan}
+
+
+def make_plan(frequency: Floats, size: int, transform: str = "auto") -> FourierPlan:
+    """Plan F for a (size, size) image; `transform` is "auto", "dft", "finufft" or "nfft"."""
+    return _PLANS[_resolve(len(frequency), size, transform)](_checked(frequency), size)
+
+
+def plan_bytes(samples: int, size: int, transform: str = "auto") -> int:
+    """The memory that a plan holds between calls."""
+    name = _resolve(samples, size, transform)
+    if name == "dft":
+        return samples * (16 * ((size + 1) // 2) + 16)
+    if name == "finufft":
+        return 16 * samples + 30_000
+    grid = 2 << (size - 1).bit_length()
+    return 32 * (grid**2 + size**2) + 224 * samples
+
+
+def transform_once(image: Floats, frequency: Floats) -> Complexes:
+    """F x in double precision, to 1e-9 of the flux, for a (y, x) image of any shape: complex128 (sample,)."""
+    frequency = _checked(frequency)
+    if len(frequency) > _DIRECT_LIMIT:
+        import finufft
+
+        modes = image.astype(np.complex128, order="C")
+        return finufft.nufft2d2(*radians(frequency), modes, eps=1e-11, isign=-1, nthreads=1, upsampfac=2.0)
+    along_y, along_x = (
+        np.exp(-2j * np.pi * np.outer(np.arange(length) - length // 2, cycles - np.round(cycles)))
+        for length, cycles in zip(image.shape, frequency.T, strict=True)
+    )
+    rows = (image.astype(np.float64) @ along_x.view(np.float64)).view(np.complex128)
+    return np.einsum("jm,jm->m", along_y, rows)
+
+
+def _resolve(samples: int, size: int, transform: str) -> str:
+    """The faster plan by a fixed model, in ns for a forward and an adjoint transform (benchmarks/kernels.py)."""
+    if transform != "auto":
+        return transform
+    exact = samples * (0.04 * size**2 + 1.0 * size)
+    gridded = 30_000 + 35 * size**2 + 60 * samples
+    return "dft" if exact <= gridded else "finufft"
+
+
+def _checked(frequency: Floats) -> Floats:
+    """The C libraries crash on a frequency that is not finite."""
+    if not np.isfinite(frequency).all():
+        raise InputError("a spatial frequency is not finite")
+    return np.asarray(frequency, np.float64)

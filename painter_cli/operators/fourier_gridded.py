@@ -1,0 +1,83 @@
+"""Fourier plans that interpolate an oversampled FFT: FINUFFT, and the optional NFFT library."""
+
+import threading
+import weakref
+from typing import Any
+
+import numpy as np
+
+from painter_cli.arrays import Complexes, Floats
+from painter_cli.errors import ConfigError
+
+_FFTW_PLANNER = threading.RLock()  # The NFFT library makes and frees FFTW plans with no lock of its own.
+
+
+def radians(frequency: Floats, dtype: type = np.float64) -> Floats:
+    """FINUFFT's coordinates, (axis y or x, sample), in [-pi, pi]."""
+    return np.ascontiguousarray(2 * np.pi * (frequency - np.round(frequency)).T, dtype)
+
+
+class FinufftPlan:
+    """A FourierPlan in single precision, good to about 1e-5 of the flux."""
+
+    name = "finufft"
+
+    def __init__(self, frequency: Floats, size: int) -> None:
+        import finufft
+
+        self._plan = finufft.Plan(2, (size, size), eps=2e-6, isign=-1, dtype="complex64", nthreads=1, upsampfac=2.0)
+        self._plan.setpts(*radians(frequency, np.float32))
+
+    def forward(self, image: Floats) -> Complexes:
+        return self._plan.execute(image.astype(np.complex64, order="C")).astype(np.complex128)
+
+    def adjoint(self, values: Complexes) -> Floats:
+        return np.ascontiguousarray(self._plan.execute_adjoint(values.astype(np.complex64)).real)
+
+
+class NfftPlan:
+    """A FourierPlan by the library that the paper used, good to about 1e-7 of the flux."""
+
+    name = "nfft"
+
+    def __init__(self, frequency: Floats, size: int) -> None:
+        if size % 2:
+            raise ConfigError(f'solver.transform = "nfft" needs an even image.size, not {size}')
+        try:
+            import pyNFFT3
+        except (ImportError, OSError, RuntimeError) as error:
+            raise ConfigError(
+                f'solver.transform = "nfft" needs pyNFFT3 ({error}): install painter-cli[nfft], or use "auto"'
+            ) from error
+        self._size = size
+        self._set_threads = getattr(pyNFFT3._nfftlib, "omp_set_num_threads", None)
+        nodes = frequency - np.round(frequency)
+        nodes[nodes >= 0.5] = -0.5  # The library aborts the process on a node outside [-0.5, 0.5).
+        with _FFTW_PLANNER:
+            self._use_one_thread()
+            flags = pyNFFT3.FFTW_ESTIMATE | pyNFFT3.FFTW_DESTROY_INPUT  # A measured plan would depend on timing.
+            self._plan = pyNFFT3.NFFT(np.array([size, size], np.int32), len(nodes), m=4, f2=flags)
+            self._plan.x = np.ascontiguousarray(nodes)
+        weakref.finalize(self, _free, self._plan)
+
+    def forward(self, image: Floats) -> Complexes:
+        self._use_one_thread()
+        self._plan.fhat = image.astype(np.complex128, order="C").reshape(self._size**2)
+        self._plan.trafo()
+        return self._plan.f
+
+    def adjoint(self, values: Complexes) -> Floats:
+        self._use_one_thread()
+        self._plan.f = np.ascontiguousarray(values, np.complex128).reshape(self._plan.M)
+        self._plan.adjoint()
+        return self._plan.fhat.real.astype(np.float32).reshape(self._size, self._size)
+
+    def _use_one_thread(self) -> None:
+        """OpenMP keeps this setting for each calling thread."""
+        if self._set_threads is not None:
+            self._set_threads(1)
+
+
+def _free(plan: Any) -> None:
+    with _FFTW_PLANNER:
+        plan.finalize_plan()
