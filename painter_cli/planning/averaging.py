@@ -1,0 +1,65 @@
+"""Fewer samples for the same information: channels too close for the field to tell apart are averaged."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from painter_cli.arrays import Floats, Integers
+from painter_cli.oifits.model import Block
+from painter_cli.planning.field import frequency_range
+from painter_cli.planning.planes import Planes
+
+_LEAST_CHANNELS = 4  # of a VISPHI row, so that its free terms do not take all that it says
+
+
+def average_channels(blocks: Sequence[Block], planes: Planes, radius_mas: float) -> list[Block]:
+    """Average channels of one plane over which no fringe from within `radius_mas` turns enough to matter.
+
+    Averaging over d cycles lowers a fringe by (pi d)^2 / 6, which is kept near the typical error of a V2.
+    """
+    error = np.median(np.concatenate([block.error[block.usable] for block in blocks if block.kind == "v2"]))
+    cycles = float(np.clip(np.sqrt(6 * error) / np.pi, 0.005, 0.1))
+    width = cycles / (radius_mas * frequency_range(blocks)[1])
+    span = np.log(planes.wave_max / planes.wave_min) + 1e-12
+    parts = np.ceil(span / width)
+    averaged = []
+    for block in blocks:
+        used = np.flatnonzero(block.usable.any(axis=0))
+        plane = planes.nearest(block.wave[used])
+        part = np.floor(np.log(block.wave[used] / planes.wave_min[plane]) / span[plane] * parts[plane])
+        bins = np.unique(plane * (parts.max() + 1) + part, return_inverse=True)[1]
+        count = bins.max() + 1
+        keep = count == len(used) or (
+            block.kind == "visphi" and (block.phase_model == "refmap" or count < _LEAST_CHANNELS)
+        )
+        averaged.append(block if keep else _average(block, used, bins))
+    return averaged
+
+
+def _average(block: Block, used: Integers, bins: Integers) -> Block:
+    order = np.argsort(bins, kind="stable")
+    channels, starts = used[order], np.flatnonzero(np.diff(bins[order], prepend=-1))
+
+    def total(values: Floats) -> Floats:
+        return np.add.reduceat(values, starts, axis=-1)
+
+    usable = block.usable[:, channels]
+    value = np.where(usable, block.value[:, channels], 0)
+    weight = np.where(usable, block.error[:, channels], np.inf) ** -2.0
+    summed = np.maximum(total(weight), np.finfo(float).tiny)
+    if block.kind == "v2":
+        mean = total(weight * value) / summed
+    else:
+        mean = np.arctan2(total(weight * np.sin(value)), total(weight * np.cos(value)))
+    share = (weight / summed[:, bins[order]]).sum(axis=0)
+    return replace(
+        block,
+        value=mean,
+        error=summed**-0.5,
+        given_error=summed**-0.5,
+        usable=total(weight) > 0,
+        wave=total(share) / total(share / block.wave[channels]),
+        band=total(block.band[channels]),
+        reference_channel=int(bins[np.abs(used - block.reference_channel).argmin()]),
+    )

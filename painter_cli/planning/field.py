@@ -1,0 +1,44 @@
+"""The grid: a pixel from the longest baseline, and a field from the shortest baseline and the source."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from painter_cli.config.schema import ImageConfig
+from painter_cli.errors import ConfigError, InputError
+from painter_cli.grid import Grid
+from painter_cli.oifits.model import Block
+
+_SIZE_STEP = 16
+
+
+def frequency_range(blocks: Sequence[Block]) -> tuple[float, float]:
+    """Lowest non-zero frequency of a V2, and highest of any datum, in cycles/mas."""
+    radii = [(block.kind, np.linalg.norm(block.frequency[block.usable], axis=-1).ravel()) for block in blocks]
+    highest = max(float(radius.max(initial=0)) for _, radius in radii)
+    v2 = np.concatenate([radius for kind, radius in radii if kind == "v2"])
+    if not (v2 > 1e-4 * highest).any():
+        raise InputError("every usable V2 has a baseline of zero length: UCOORD and VCOORD are not filled in")
+    return float(v2[v2 > 1e-4 * highest].min()), highest
+
+
+def round_size(pixels: float) -> int:
+    return _SIZE_STEP * math.ceil(pixels / _SIZE_STEP - 1e-6)
+
+
+def check_pixel(pixel_mas: float, highest: float) -> None:
+    if pixel_mas * highest >= 0.5:
+        raise ConfigError(
+            f"image.pixel_mas: {pixel_mas:g} mas is too coarse for the longest baseline, which would be aliased; "
+            f"it must be under {0.5 / highest:.4g} mas, and {1 / (6 * highest):.4g} mas is usual"
+        )
+
+
+def default_grid(blocks: Sequence[Block], config: ImageConfig) -> Grid:
+    """The grid from the baselines alone: pixel lambda / (6 Bmax), field lambda / Bmin within 64 to 128 pixels."""
+    lowest, highest = frequency_range(blocks)
+    pixel = 1 / (6 * highest) if config.pixel_mas == "auto" else config.pixel_mas
+    check_pixel(pixel, highest)
+    field = float(np.clip(1 / lowest, 64 / (6 * highest), 128 / (6 * highest)))
+    return Grid(round_size(field / pixel) if config.size == "auto" else config.size, pixel)
