@@ -12,27 +12,27 @@ from painter_cli.errors import ConfigError
 _FFTW_PLANNER = threading.RLock()  # The NFFT library makes and frees FFTW plans with no lock of its own.
 
 
-def radians(frequency: Floats, dtype: type = np.float64) -> Floats:
+def radians(frequency: Floats) -> Floats:
     """FINUFFT's coordinates, (axis y or x, sample), in [-pi, pi]."""
-    return np.ascontiguousarray(2 * np.pi * (frequency - np.round(frequency)).T, dtype)
+    return np.ascontiguousarray(2 * np.pi * (frequency - np.round(frequency)).T)
 
 
 class FinufftPlan:
-    """A FourierPlan in single precision, good to about 1e-5 of the flux."""
+    """A FourierPlan good to about 1e-6 of the flux. In single precision the error would grow with the size."""
 
     name = "finufft"
 
     def __init__(self, frequency: Floats, size: int) -> None:
         import finufft
 
-        self._plan = finufft.Plan(2, (size, size), eps=2e-6, isign=-1, dtype="complex64", nthreads=1, upsampfac=2.0)
-        self._plan.setpts(*radians(frequency, np.float32))
+        self._plan = finufft.Plan(2, (size, size), eps=1e-6, isign=-1, nthreads=1, upsampfac=1.25)
+        self._plan.setpts(*radians(frequency))
 
     def forward(self, image: Floats) -> Complexes:
-        return self._plan.execute(image.astype(np.complex64, order="C")).astype(np.complex128)
+        return self._plan.execute(image.astype(np.complex128, order="C"))
 
     def adjoint(self, values: Complexes) -> Floats:
-        return np.ascontiguousarray(self._plan.execute_adjoint(values.astype(np.complex64)).real)
+        return self._plan.execute_adjoint(np.ascontiguousarray(values, np.complex128)).real.astype(np.float32)
 
 
 class NfftPlan:
