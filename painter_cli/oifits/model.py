@@ -47,6 +47,12 @@ class Block:
     reference_channel: int = 0  # for "reference"
     reference_map: Booleans | None = None  # for "refmap": (row, channel, channel), [r, k] marks channel k's reference
     sign: int = 1  # -1 if `value` is the negative of what the file holds
+    given_error: Floats | None = None  # (row, channel), `error` before any floor; always set by load_observation
+
+    @property
+    def file_error(self) -> Floats:
+        """(row, channel), the errors as the file gives them: those behind the header's chi-squares."""
+        return self.error if self.given_error is None else self.given_error
 
     @property
     def frequency(self) -> Floats:

@@ -1,0 +1,95 @@
+"""Keywords and columns of a FITS table, in the shape and unit that the standard means them to have."""
+
+import math
+
+import numpy as np
+from astropy.io import fits
+
+from painter_cli.arrays import Booleans, Floats, Integers
+
+_METRES = {"um": 1e-6, "micron": 1e-6, "micrometer": 1e-6, "micrometre": 1e-6, "nm": 1e-9, "angstrom": 1e-10}
+_JD_OF_MJD_ZERO = 2400000.5
+
+
+class TableError(Exception):
+    """One table cannot be understood; the rest of its file may be sound."""
+
+
+def keyword(hdu: fits.BinTableHDU, name: str) -> str:
+    """The value as trimmed text; empty if it is absent or unreadable."""
+    try:
+        value = hdu.header.get(name)
+    except fits.VerifyError:
+        return ""
+    return "" if value is None else str(value).strip()
+
+
+def extname(hdu: fits.BinTableHDU) -> str:
+    """Empty for anything but a binary table."""
+    return keyword(hdu, "EXTNAME").upper() if isinstance(hdu, fits.BinTableHDU) else ""
+
+
+def has(hdu: fits.BinTableHDU, name: str) -> bool:
+    return name in (given.upper() for given in hdu.columns.names)
+
+
+def unit(hdu: fits.BinTableHDU, name: str) -> str:
+    return str(hdu.columns[name].unit or "").strip()
+
+
+def cells(hdu: fits.BinTableHDU, name: str, width: int | None = None) -> np.ndarray:
+    """A column as (row, width), whatever its TDIM."""
+    if not has(hdu, name):
+        raise TableError(f"it has no column {name}")
+    column = hdu.data[name]
+    if column.dtype == object:  # arrays of variable length
+        if len({len(cell) for cell in column}) > 1:
+            raise TableError(f"the rows of {name} differ in length")
+        column = np.array([np.asarray(cell) for cell in column])
+    found = math.prod(column.shape[1:])
+    if width not in (None, found):
+        raise TableError(f"{name} has {found} values a row where {width} are due")
+    return np.asarray(column).reshape(len(column), found)
+
+
+def numbers(hdu: fits.BinTableHDU, name: str, width: int | None = None) -> Floats:
+    """(row, width), float64."""
+    try:
+        return cells(hdu, name, width).astype(float)
+    except ValueError as error:
+        raise TableError(f"{name} does not hold numbers") from error
+
+
+def radians(hdu: fits.BinTableHDU, name: str, width: int) -> Floats:
+    values = numbers(hdu, name, width)
+    return values if in_radians(hdu, name) else np.radians(values)
+
+
+def in_radians(hdu: fits.BinTableHDU, name: str) -> bool:
+    return unit(hdu, name).lower().startswith("rad")
+
+
+def metres(hdu: fits.BinTableHDU, name: str) -> Floats:
+    """All the values of a column of wavelengths, flat."""
+    values = numbers(hdu, name).ravel()
+    return values * _METRES.get(unit(hdu, name).lower().removesuffix("s"), 1.0)
+
+
+def flags(hdu: fits.BinTableHDU, width: int) -> Booleans:
+    """(row, width). A NUL byte is false, as is a missing column; a single flag covers its row."""
+    shape = (len(hdu.data), width)
+    if not has(hdu, "FLAG"):
+        return np.zeros(shape, bool)
+    given = cells(hdu, "FLAG")
+    return np.broadcast_to(given if given.shape[1] == 1 else cells(hdu, "FLAG", width), shape).astype(bool)
+
+
+def target_ids(hdu: fits.BinTableHDU) -> Integers:
+    return numbers(hdu, "TARGET_ID", 1)[:, 0].astype(int)
+
+
+def dates(hdu: fits.BinTableHDU) -> Floats:
+    """MJD of each row; NaN where it is absent or 0. A Julian date is converted."""
+    mjd = numbers(hdu, "MJD", 1)[:, 0] if has(hdu, "MJD") else np.zeros(len(hdu.data))
+    mjd = np.where(mjd > _JD_OF_MJD_ZERO, mjd - _JD_OF_MJD_ZERO, mjd)
+    return np.where((mjd > 1) & (mjd < 1e6), mjd, np.nan)

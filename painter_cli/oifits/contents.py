@@ -1,0 +1,68 @@
+"""All that one OIFITS file holds, before any choice is made."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from painter_cli.arrays import Booleans, Floats, Integers
+from painter_cli.oifits.model import Block, InputFile, Kind, Target
+
+EXTNAMES: dict[Kind, str] = {"v2": "OI_VIS2", "t3phi": "OI_T3", "visphi": "OI_VIS"}
+LABELS: dict[Kind, str] = {"v2": "V2", "t3phi": "T3PHI", "visphi": "VISPHI"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """A whole table, with the reason why each of its unusable data is so."""
+
+    block: Block
+    target_id: Integers  # (row,)
+    described: bool = False  # PHITYP or PHIORDER says what its VISPHI means
+    cuts: tuple[tuple[str, Booleans], ...] = ()  # reasons, each with a mask that broadcasts to (row, channel)
+
+    def without(self, mask: Booleans | bool, reason: str, foremost: bool = False) -> "Table":
+        """Drop data. A datum counts under the first reason that it was given, unless a later one is `foremost`."""
+        cut = (reason, np.asarray(mask))
+        if not cut[1].any():
+            return self
+        cuts = (cut, *self.cuts) if foremost else (*self.cuts, cut)
+        return replace(self.changed(usable=self.block.usable & ~cut[1]), cuts=cuts)
+
+    def changed(self, **fields: Any) -> "Table":
+        """The table with other values for these fields of its block."""
+        return replace(self, block=replace(self.block, **fields))
+
+    def dropped(self) -> dict[str, int]:
+        """How many data were dropped for each reason."""
+        left = np.ones_like(self.block.usable)
+        counts: dict[str, int] = {}
+        for reason, mask in self.cuts:
+            if count := int((left & mask).sum()):
+                counts[reason] = counts.get(reason, 0) + count
+            left &= ~mask
+        return counts
+
+
+@dataclass(frozen=True)
+class FluxTable:
+    """An OI_FLUX table."""
+
+    instrument: str
+    wave: Floats  # (channel,), m
+    flux: Floats  # (row, channel), NaN where flagged
+    target_id: Integers  # (row,)
+    mjd: Floats  # (row,), NaN if unknown
+    unit: str
+    calibrated: bool
+
+
+@dataclass(frozen=True)
+class Contents:
+    file: InputFile
+    digest: str  # of the uncompressed bytes: equal for a file and its gzipped copy
+    version: int  # of OIFITS
+    targets: dict[int, Target]  # by TARGET_ID, for every id in use; the position is (0, 0) if unknown
+    tables: tuple[Table, ...]
+    fluxes: tuple[FluxTable, ...]
+    warnings: tuple[str, ...]

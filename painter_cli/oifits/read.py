@@ -1,0 +1,106 @@
+"""Reading OIFITS 1 and 2. Every HDU is walked, and names and ids are resolved within their own file."""
+
+import hashlib
+import io
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+
+from painter_cli.errors import InputError
+from painter_cli.oifits import columns
+from painter_cli.oifits.columns import TableError, extname, keyword
+from painter_cli.oifits.container import open_fits
+from painter_cli.oifits.contents import EXTNAMES, Contents, FluxTable, Table
+from painter_cli.oifits.model import InputFile, Target
+from painter_cli.oifits.tables import phase_order, read_flux, read_table, wavelength_table
+
+_KINDS = {name: kind for kind, name in EXTNAMES.items()}
+_MEASUREMENTS = {*_KINDS, "OI_FLUX"}
+_OIFITS_TABLES = {*_MEASUREMENTS, "OI_TARGET", "OI_ARRAY", "OI_WAVELENGTH"}
+
+
+def is_oifits(path: Path) -> bool:
+    """Tell from the headers alone. Raises InputError unless the file is whole, readable FITS."""
+    with open_fits(path) as (hdus, _):
+        return _has_oifits_tables(hdus)
+
+
+def read_oifits(path: Path, file: int = 0) -> Contents:
+    """Read one file, which is number `file` among the inputs. A table that makes no sense is left with a warning."""
+    with open_fits(path) as (hdus, stream):
+        if not _has_oifits_tables(hdus):
+            raise InputError(f"{path}: a FITS file, but not OIFITS: it has no OI_VIS2, OI_T3 or OI_VIS table")
+        tables, fluxes, remarks = _read_measurements(hdus, file)
+        used = {int(number) for table in tables for number in np.unique(table.target_id)}
+        targets = _read_targets(hdus, used)
+        category = keyword(hdus[0], "ESO PRO CATG")
+        if "RAW" in category.upper().split("_") or category.upper() in ("SINGLE_SCI_VIS", "DUAL_SCI_VIS"):
+            remarks.append(f"the data are uncalibrated (ESO PRO CATG = {category}), so the image will be wrong")
+        version = 2 if keyword(hdus[0], "CONTENT").upper() == "OIFITS2" else 1
+        stream.seek(0)
+        digest = hashlib.sha256(stream.read()).hexdigest()
+        sha256 = hashlib.sha256(path.read_bytes()).hexdigest() if isinstance(stream, io.BytesIO) else digest
+    warnings = tuple(f"{path}: {remark}" for remark in remarks)
+    return Contents(InputFile(path, sha256), digest, version, targets, tuple(tables), tuple(fluxes), warnings)
+
+
+def _has_oifits_tables(hdus: fits.HDUList) -> bool:
+    return any(extname(hdu) in _OIFITS_TABLES for hdu in hdus)
+
+
+def _read_measurements(hdus: fits.HDUList, file: int) -> tuple[list[Table], list[FluxTable], list[str]]:
+    tables, fluxes, remarks = [], [], []
+    for index, hdu in enumerate(hdus):
+        name = extname(hdu)
+        if name not in _MEASUREMENTS or not hdu.header["NAXIS2"]:
+            continue
+        try:
+            grid = wavelength_table(hdus, hdu)
+            if name == "OI_FLUX":
+                fluxes.append(read_flux(hdu, grid))
+            else:
+                tables.append(read_table(hdu, grid, _KINDS[name], file, index))
+        except TableError as error:
+            remarks.append(f"{name} (HDU {index}) is passed over: {error}")
+            continue
+        if name == "OI_VIS" and tables[-1].block.phase_model != "absolute" and (phase_order(hdu) or 0) > 1:
+            reason = "PHIORDER above 1"
+            tables[-1] = tables[-1].without(True, reason)
+            remarks.append(f"OI_VIS (HDU {index}) is dropped: no VISPHI model allows for a {reason}")
+    return tables, fluxes, remarks
+
+
+def _read_targets(hdus: fits.HDUList, used: set[int]) -> dict[int, Target]:
+    """The listed targets, and a stand-in for each id that is used but not listed."""
+    listed: dict[int, Target] = {}
+    for hdu in hdus:
+        if extname(hdu) == "OI_TARGET" and columns.has(hdu, "TARGET_ID"):
+            listed = _target_rows(hdu) | listed
+    if len(listed) == len(used) == 1:  # ids that start at 0 in one table and at 1 in another
+        return dict.fromkeys(used | set(listed), *listed.values())
+    return {number: Target(f"TARGET_ID {number}", 0.0, 0.0) for number in used} | listed
+
+
+def _target_rows(hdu: fits.BinTableHDU) -> dict[int, Target]:
+    ids = columns.target_ids(hdu).tolist()
+    names = columns.cells(hdu, "TARGET").tolist() if columns.has(hdu, "TARGET") else [[]] * len(ids)
+    try:
+        positions = np.hstack([columns.numbers(hdu, name, 1) for name in ("RAEP0", "DECEP0")])
+    except TableError:
+        positions = np.zeros((len(ids), 2))
+    positions[~(np.isfinite(positions[:, 0]) & (np.abs(positions[:, 1]) <= 90))] = 0
+    return {
+        number: Target(_text(name) or f"TARGET_ID {number}", ra % 360, dec)
+        for number, name, (ra, dec) in zip(ids, names, positions.tolist(), strict=True)
+    }
+
+
+def _text(cell: list[str | bytes]) -> str:
+    """A name as one trimmed line. FITS allows only ASCII, but UTF-8 and Latin-1 get written."""
+    raw = b"".join(part if isinstance(part, bytes) else str(part).encode() for part in cell).partition(b"\0")[0]
+    try:
+        text = raw.decode()
+    except UnicodeDecodeError:
+        text = raw.decode("latin-1")
+    return "".join(character if character.isprintable() else " " for character in text).strip()

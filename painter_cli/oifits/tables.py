@@ -1,0 +1,132 @@
+"""One table of measurements as plain arrays."""
+
+from dataclasses import replace
+
+import numpy as np
+from astropy.io import fits
+
+from painter_cli.arrays import Floats
+from painter_cli.oifits import columns
+from painter_cli.oifits.columns import TableError, keyword
+from painter_cli.oifits.contents import FluxTable, Table
+from painter_cli.oifits.model import Block, Kind
+
+VALUE_COLUMNS: dict[Kind, tuple[str, str]] = {
+    "v2": ("VIS2DATA", "VIS2ERR"),
+    "t3phi": ("T3PHI", "T3PHIERR"),
+    "visphi": ("VISPHI", "VISPHIERR"),
+}
+_LONGEST_WAVE = 0.05  # m; a longer one is in some other unit
+
+
+def wavelength_table(hdus: fits.HDUList, hdu: fits.BinTableHDU) -> fits.BinTableHDU:
+    """The OI_WAVELENGTH that a table refers to. If the file has only one, that is it, whatever its name."""
+    grids = [other for other in hdus if columns.extname(other) == "OI_WAVELENGTH"]
+    name = keyword(hdu, "INSNAME")
+    named = (
+        [grid for grid in grids if keyword(grid, "INSNAME") == name]
+        or [grid for grid in grids if keyword(grid, "INSNAME").casefold() == name.casefold()]
+        or (grids if len(grids) == 1 else [])
+    )
+    if not named:
+        raise TableError(f"no OI_WAVELENGTH table has its INSNAME, {name!r}")
+    if len({columns.metres(grid, "EFF_WAVE").tobytes() for grid in named}) > 1:
+        raise TableError(f"several different OI_WAVELENGTH tables have its INSNAME, {name!r}")
+    return named[0]
+
+
+def read_table(hdu: fits.BinTableHDU, grid: fits.BinTableHDU, kind: Kind, file: int, index: int) -> Table:
+    """Every row of an OI_VIS2, OI_T3 or OI_VIS. Unusable entries get harmless finite numbers."""
+    wave, band = _channels(grid)
+    read = columns.numbers if kind == "v2" else columns.radians
+    value, error = (read(hdu, name, len(wave)) for name in VALUE_COLUMNS[kind])
+    uv = _legs(hdu, kind)
+    faults = {
+        "flagged": columns.flags(hdu, len(wave)),
+        "value not finite": ~np.isfinite(value),
+        "error not finite or not above 0": ~(np.isfinite(error) & (error > 0)),
+        "no wavelength": np.isnan(wave),
+        "no baseline": ~(np.isfinite(uv).all((1, 2)) & uv.any(2).all(1))[:, np.newaxis],
+    }
+    block = Block(
+        kind=kind,
+        instrument=keyword(hdu, "INSNAME"),
+        value=value,
+        error=error,
+        usable=np.ones(value.shape, bool),
+        wave=np.where(np.isnan(wave), np.nanmedian(wave), wave),
+        band=band,
+        uv=np.where(np.isfinite(uv), uv, 0.0),
+        mjd=columns.dates(hdu),
+        file=file,
+        hdu=index,
+        rows=np.arange(len(value)),
+    )
+    table = Table(block, columns.target_ids(hdu))
+    for reason, mask in faults.items():
+        table = table.without(mask, reason)
+    sound = table.block.usable
+    value = value if kind == "v2" else np.where(np.abs(value) > np.pi, np.angle(np.exp(1j * value)), value)
+    error = np.where(sound, error, 1.0)
+    table = table.changed(value=np.where(sound, value, 0.0), error=error, given_error=error)
+    return _with_phase_model(table, hdu) if kind == "visphi" else table
+
+
+def read_flux(hdu: fits.BinTableHDU, grid: fits.BinTableHDU) -> FluxTable:
+    wave, _ = _channels(grid)
+    name = "FLUX" if columns.has(hdu, "FLUX") and not columns.has(hdu, "FLUXDATA") else "FLUXDATA"
+    flux = columns.numbers(hdu, name, len(wave))
+    known = ~np.isnan(wave)
+    return FluxTable(
+        instrument=keyword(hdu, "INSNAME"),
+        wave=wave[known],
+        flux=np.where(np.isfinite(flux) & ~columns.flags(hdu, len(wave)), flux, np.nan)[:, known],
+        target_id=columns.target_ids(hdu),
+        mjd=columns.dates(hdu),
+        unit=columns.unit(hdu, name),
+        calibrated=keyword(hdu, "CALSTAT").upper() == "C",
+    )
+
+
+def phase_order(hdu: fits.BinTableHDU) -> int | None:
+    """PHIORDER: the degree of the polynomial in wavenumber that was taken out of each row."""
+    text = keyword(hdu, "PHIORDER").removesuffix(".0")
+    return int(text) if text.isdecimal() else None
+
+
+def _channels(grid: fits.BinTableHDU) -> tuple[Floats, Floats]:
+    """Wavelengths (NaN where unusable) and widths (0 where unknown), m."""
+    wave = columns.metres(grid, "EFF_WAVE")
+    wave[~(np.isfinite(wave) & (wave > 0))] = np.nan
+    if np.isnan(wave).all():
+        raise TableError("its OI_WAVELENGTH has no EFF_WAVE above 0")
+    if np.nanmax(wave) > _LONGEST_WAVE:
+        raise TableError(f"its EFF_WAVE of {np.nanmax(wave):g} cannot be in metres")
+    band = np.abs(columns.metres(grid, "EFF_BAND")) if columns.has(grid, "EFF_BAND") else np.zeros(0)
+    return wave, np.where(band < 2 * wave, band, 0.0) if band.shape == wave.shape else np.zeros_like(wave)
+
+
+def _legs(hdu: fits.BinTableHDU, kind: Kind) -> Floats:
+    """(row, leg, 2), m."""
+
+    def leg(number: str) -> Floats:
+        return np.hstack([columns.numbers(hdu, f"{axis}{number}COORD", 1) for axis in "UV"])
+
+    if kind != "t3phi":
+        return leg("")[:, np.newaxis]
+    first, second = leg("1"), leg("2")
+    return np.stack([first, second, -first - second], axis=1)
+
+
+def _with_phase_model(table: Table, hdu: fits.BinTableHDU) -> Table:
+    """Follow PHITYP, PHIORDER and VISREFMAP. Where they are silent, an offset and a delay may have been removed."""
+    meaning, order = keyword(hdu, "PHITYP").lower(), phase_order(hdu)
+    table = replace(table, described=meaning in ("absolute", "differential") or order is not None)
+    if meaning == "absolute":
+        return table.changed(phase_model="absolute")
+    if not order and columns.has(hdu, "VISREFMAP"):
+        rows, channels = table.block.value.shape
+        marks = columns.cells(hdu, "VISREFMAP").astype(bool)
+        if marks.shape[1] == channels**2 and marks.any():
+            return table.changed(phase_model="refmap", reference_map=marks.reshape(rows, channels, channels))
+    return table.changed(phase_model="offset" if order == 0 else "offset+delay")
