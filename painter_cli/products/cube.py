@@ -1,0 +1,159 @@
+"""The cube file: everything a run leaves, written and read back. docs/output.md describes the format."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+
+from painter_cli.arrays import Floats, Integers
+from painter_cli.atomic import atomic_write
+from painter_cli.errors import DivergedError, InputError
+from painter_cli.grid import Grid
+from painter_cli.oifits.model import KINDS, InputFile, Kind, Target
+from painter_cli.planning.planes import Planes
+from painter_cli.products.fits_io import open_fits, read_text_column, table
+from painter_cli.products.result import FitPoints, Solution
+from painter_cli.products.sky_header import beam_cards, read_beam, read_grid, read_target, sky_header
+from painter_cli.version import __version__
+
+FORMAT = 1
+FIT_POINTS = 20_000
+"""The most points of one observable that the FIT table keeps."""
+
+SUFFIXES: dict[Kind, str] = {"v2": "V2", "t3phi": "T3", "visphi": "VIS"}
+"""What follows CHI2 and NDATA in the header."""
+
+_FIT_SCALES: dict[Kind, float] = {"v2": 1.0, "t3phi": math.degrees(1), "visphi": math.degrees(1)}
+
+
+def write_cube(path: Path, solution: Solution, extras: None = None) -> None:
+    """Write the file whole or not at all."""
+    cubes = {"PRIMARY": solution.cube, "SURROUNDINGS": solution.surroundings, "SIGMA": solution.sigma}
+    header = sky_header(solution.grid, solution.target, solution.planes)
+    primary, *images = (_image(path, name, cube, header) for name, cube in cubes.items() if cube is not None)
+    primary.header.extend(_run_cards(solution))
+    _write(path, [primary, _channels(solution.planes, solution.fractions), *images, *_records(solution)])
+
+
+def write_truth(path: Path, cube: Floats, grid: Grid, planes: Planes, target: Target) -> None:
+    """Write a known scene, (plane, y, x), with the cube file's axes and nothing about a run."""
+    _write(path, [_image(path, "PRIMARY", cube, sky_header(grid, target, planes)), _channels(planes, {})])
+
+
+def read_cube(path: Path) -> Solution:
+    """Read what `write_cube` wrote. The planes come back with unit flux, and the fit as thinned."""
+    with open_fits(path) as hdus:
+        version = hdus[0].header.get("PNTRFMT")
+        if not isinstance(version, int):
+            raise InputError(f"{path}: not a cube made by `painter reconstruct` (it has no PNTRFMT keyword)")
+        if version > FORMAT:
+            raise InputError(f"{path}: has format {version}, but this painter reads up to {FORMAT}; upgrade painter")
+        return _solution(hdus)
+
+
+def _write(path: Path, hdus: list[fits.PrimaryHDU | fits.ImageHDU | fits.BinTableHDU]) -> None:
+    with atomic_write(path) as stream:
+        fits.HDUList(hdus).writeto(stream, checksum=True)
+
+
+def _image(path: Path, name: str, cube: Floats, header: fits.Header) -> fits.PrimaryHDU | fits.ImageHDU:
+    data = np.array(cube, ">f4", order="C")
+    if not np.isfinite(data).all():
+        raise DivergedError(f"{path}: not written, as its {name} image holds NaN or infinite values")
+    return fits.PrimaryHDU(data, header) if name == "PRIMARY" else fits.ImageHDU(data, header, name)
+
+
+def _run_cards(solution: Solution) -> list[tuple[str, object, str]]:
+    cards: list[tuple[str, object, str]] = [*beam_cards(solution.beam)]
+    if longest := max((np.hypot(*fit.frequency.T).max(initial=0) for fit in solution.fit.values()), default=0):
+        cards.append(("RESOLUT", float(0.5 / longest), "[mas] lambda / (2 Bmax)"))
+    cards.append(("NITER", solution.iterations, "iterations of the main solve"))
+    for kind, suffix in SUFFIXES.items():
+        if math.isfinite(solution.chi2.get(kind, math.nan)):
+            cards.append((f"CHI2{suffix}", float(solution.chi2[kind]), f"reduced chi-square of {kind.upper()}"))
+        if kind in solution.fit:
+            cards.append((f"NDATA{suffix}", len(solution.fit[kind].value), f"number of {kind.upper()} data"))
+    return [
+        *cards,
+        ("QUALITY", solution.quality, "good or poor; MESSAGES has the reasons"),
+        ("PNTRFMT", FORMAT, "version of this file's format"),
+        ("PNTRVER", __version__, "version of the program"),
+        ("CREATOR", f"painter {__version__}", ""),
+    ]
+
+
+def _channels(planes: Planes, more: dict[str, Floats]) -> fits.BinTableHDU:
+    axis = {"WAVE": planes.wave, "WAVE_MIN": planes.wave_min, "WAVE_MAX": planes.wave_max}
+    columns = {name: np.asarray(values, float) for name, values in (axis | more).items()}
+    return table("CHANNELS", columns, dict.fromkeys(axis, "m"))
+
+
+def _records(solution: Solution) -> list[fits.BinTableHDU]:
+    files = solution.files
+    levels = ["fault"] * len(solution.faults) + ["warning"] * len(solution.warnings)
+    return [
+        table("ITERATIONS", {name.upper(): np.asarray(values, float) for name, values in solution.history.items()}),
+        table("INPUTS", {"PATH": [str(file.path) for file in files], "SHA256": [file.sha256 for file in files]}),
+        table("CONFIG", {"LINE": solution.config.split("\n")}),
+        _fit_table(solution.fit),
+        table("MESSAGES", {"LEVEL": levels, "TEXT": [*solution.faults, *solution.warnings]}),
+    ]
+
+
+def thinned(count: int, most: int) -> Integers:
+    """At most `most` of `count` indices, evenly spread but with no stride that could fall in step with channels."""
+    index = np.arange(count)
+    return index if count <= most else np.sort(np.argpartition(index * (math.sqrt(5) - 1) / 2 % 1, most)[:most])
+
+
+def _fit_table(fit: dict[Kind, FitPoints]) -> fits.BinTableHDU:
+    kinds, rows = [np.empty(0, "S6")], [np.empty((0, 6))]
+    for kind, points in fit.items():
+        keep = thinned(len(points.value), FIT_POINTS)
+        measured = [column[keep] * _FIT_SCALES[kind] for column in (points.value, points.error, points.model)]
+        rows.append(np.column_stack([points.wave[keep], points.frequency[keep], *measured]))
+        kinds.append(np.full(len(keep), kind, "S6"))
+    numbers = dict(zip(("WAVE", "U", "V", "VALUE", "ERROR", "MODEL"), np.vstack(rows).T, strict=True))
+    return table("FIT", {"KIND": np.concatenate(kinds), **numbers}, {"WAVE": "m", "U": "mas-1", "V": "mas-1"})
+
+
+def _read_fit(hdu: fits.BinTableHDU) -> dict[Kind, FitPoints]:
+    kinds, columns, fit = np.char.strip(hdu.data["KIND"]), _numbers(hdu), {}
+    for kind in KINDS:
+        if (rows := kinds == kind).any():
+            measured = (columns[name][rows] / _FIT_SCALES[kind] for name in ("VALUE", "ERROR", "MODEL"))
+            frequency = np.column_stack([columns["U"][rows], columns["V"][rows]])
+            fit[kind] = FitPoints(columns["WAVE"][rows], frequency, *measured)
+    return fit
+
+
+def _numbers(hdu: fits.BinTableHDU) -> dict[str, Floats]:
+    return {column.name: np.array(hdu.data[column.name], float) for column in hdu.columns if column.format == "D"}
+
+
+def _solution(hdus: fits.HDUList) -> Solution:
+    header, channels = hdus[0].header, _numbers(hdus["CHANNELS"])
+    flux = channels.get("FLUX", np.ones(1)).reshape(-1, 1, 1)
+    names = [name for name in ("PRIMARY", "SURROUNDINGS", "SIGMA") if name in hdus]
+    cubes = {name: (hdus[name].data / flux).astype(np.float32) for name in names}
+    messages = list(zip(*(read_text_column(hdus["MESSAGES"], name) for name in ("LEVEL", "TEXT")), strict=True))
+    inputs = zip(*(read_text_column(hdus["INPUTS"], name) for name in ("PATH", "SHA256")), strict=True)
+    return Solution(
+        cube=cubes["PRIMARY"],
+        grid=read_grid(header),
+        planes=Planes(channels["WAVE"], channels["WAVE_MIN"], channels["WAVE_MAX"]),
+        target=read_target(header),
+        files=tuple(InputFile(Path(name), digest) for name, digest in inputs),
+        config="\n".join(read_text_column(hdus["CONFIG"], "LINE")),
+        iterations=header["NITER"],
+        history={name.lower(): values for name, values in _numbers(hdus["ITERATIONS"]).items()},
+        chi2={kind: header[f"CHI2{suffix}"] for kind, suffix in SUFFIXES.items() if f"CHI2{suffix}" in header},
+        fit=_read_fit(hdus["FIT"]),
+        beam=read_beam(header),
+        faults=tuple(text for level, text in messages if level == "fault"),
+        warnings=tuple(text for level, text in messages if level == "warning"),
+        surroundings=cubes.get("SURROUNDINGS"),
+        fractions={name: values for name, values in channels.items() if name.endswith("_FRACTION")},
+        sigma=cubes.get("SIGMA"),
+    )

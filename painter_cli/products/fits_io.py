@@ -1,0 +1,73 @@
+"""FITS plumbing: opening files that may be broken, building tables, and holding any text in FITS's plain ASCII."""
+
+import re
+import warnings
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+from numpy.typing import NDArray
+
+from painter_cli.errors import InputError, PainterError
+
+_ESCAPE = r"\\(?:u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})"
+_FORMATS = {"float32": "E", "float64": "D", "int32": "J", "int64": "K"}
+
+
+@contextmanager
+def open_fits(path: Path, failure: type[PainterError] = InputError) -> Iterator[fits.HDUList]:
+    """Open a FITS file, perhaps compressed. Whatever its damage causes in the body becomes one message."""
+    try:
+        with warnings.catch_warnings(action="ignore"), path.open("rb") as stream, fits.open(stream) as hdus:
+            yield hdus
+    except (OSError, EOFError, ValueError, TypeError, LookupError, zlib.error, fits.VerifyError) as error:
+        cause = getattr(error, "strerror", None) or f"not a FITS file, or a damaged one ({str(error).split('. ')[0]})"
+        raise failure(f"{path}: cannot read: {cause}") from error
+
+
+def escape(text: str, unsafe: str = r"[^ -~]| \Z") -> str:
+    """Spell as \\uXXXX what FITS cannot hold. Python, JSON and TOML strings read that too."""
+    return re.sub(f"{unsafe}|(?={_ESCAPE}).", lambda found: _spell(ord(found[0])), text)
+
+
+def unescape(text: str) -> str:
+    return re.sub(_ESCAPE, lambda found: chr(int(found[0][2:], 16)), text.rstrip(" "))
+
+
+def _spell(code: int) -> str:
+    return f"\\u{code:04x}" if code <= 0xFFFF else f"\\U{code:08x}"
+
+
+def set_text(header: fits.Header, key: str, text: str) -> None:
+    """Set a keyword to any text. Quotes, colons and ampersands are escaped only where readers take them for syntax."""
+    value = escape(text)
+    if re.search(r"'\s*/|''|:\s|&\Z", value) or (len(value) > 60 and "'" in value):
+        value = escape(text, r"[^ -~]| \Z|[':&]")
+    header[key] = value
+    if len(header.cards[key].image) > fits.Card.length:
+        header["LONGSTRN"] = ("OGIP 1.0", "long strings go on in CONTINUE cards")
+
+
+def table(
+    name: str, columns: Mapping[str, NDArray[Any] | Sequence[str]], units: Mapping[str, str] | None = None
+) -> fits.BinTableHDU:
+    """A table of arrays of numbers and lists of text."""
+    hdu = fits.BinTableHDU(name=name)
+    # Data given to the constructor would have it import astropy.table, which takes longer than the writing.
+    hdu.data = fits.FITS_rec.from_columns([_column(key, columns[key], (units or {}).get(key)) for key in columns])
+    return hdu
+
+
+def _column(name: str, values: NDArray[Any] | Sequence[str], unit: str | None) -> fits.Column:
+    if isinstance(values, np.ndarray) and values.dtype.kind != "S":
+        return fits.Column(name, _FORMATS[values.dtype.name], unit=unit, array=values)
+    text = values if isinstance(values, np.ndarray) else np.array([escape(value) for value in values], "S")
+    return fits.Column(name, f"{text.itemsize}A", array=text)
+
+
+def read_text_column(hdu: fits.BinTableHDU, name: str) -> list[str]:
+    return [unescape(str(value)) for value in hdu.data[name]]

@@ -1,0 +1,59 @@
+"""Known solutions for the tests of the products."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from painter_cli.grid import Grid
+from painter_cli.oifits.model import InputFile, Target
+from painter_cli.planning.planes import Planes
+from painter_cli.products.result import Beam, FitPoints, Solution
+
+
+def even_planes(low_um, high_um, count):
+    edges = np.linspace(low_um, high_um, count + 1) * 1e-6
+    return Planes((edges[1:] + edges[:-1]) / 2, edges[:-1], edges[1:])
+
+
+def spot(grid, east, north, sigma):
+    """A round Gaussian of unit flux."""
+    image = np.exp(-((grid.east - east) ** 2 + (grid.north[:, np.newaxis] - north) ** 2) / (2 * sigma**2))
+    return image / image.sum()
+
+
+def fit_points(count, planes, seed=0):
+    rng = np.random.default_rng(seed)
+    model = rng.uniform(0, 1, count)
+    frequency = rng.uniform(-0.3, 0.3, (count, 2))
+    return FitPoints(np.resize(planes.wave, count), frequency, rng.normal(model, 0.02), np.full(count, 0.02), model)
+
+
+def binary(count=4, size=32, **changes):
+    """A star, and to its North-East a companion that brightens with wavelength from a share of 0.2 to 0.4."""
+    grid, planes = changes.pop("grid", Grid(size, 16 / size)), even_planes(2.0, 2.4, count)
+    share = np.linspace(0.2, 0.4, count).reshape(-1, 1, 1)
+    steps = np.arange(10.0, 110, 10)
+    solution = Solution(
+        cube=((1 - share) * spot(grid, 0, 0, 0.6) + share * spot(grid, 5, 3, 0.6)).astype(np.float32),
+        grid=grid,
+        planes=planes,
+        target=Target("HD 1", 83.8, -5.4),
+        files=(InputFile(Path("/data/obs.oifits"), "ab" * 32),),
+        config='[image]\nsize = 32\n\n[solver]\ntransform = "dft"\n',
+        iterations=100,
+        history={
+            "iteration": steps,
+            "chi2_v2": 1 + 500 / steps**2,
+            "chi2_t3phi": 1 + 50 / steps,
+            "chi2_visphi": steps * np.nan,
+            "primal": 1 / steps,
+            "dual": 2 / steps,
+        },
+        chi2={"v2": 1.05, "t3phi": 1.5},
+        fit={"v2": fit_points(200, planes), "t3phi": fit_points(120, planes, 1)},
+        beam=Beam(2.0, 1.2, 30.0),
+        faults=(),
+        warnings=(),
+    )
+    return replace(solution, **changes)
