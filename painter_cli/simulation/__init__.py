@@ -1,1 +1,1 @@
-"""Known scenes observed by a model array, and their comparison with a result."""
+"""Known scenes, their simulated observation, and the error of a reconstruction against them."""

@@ -1,0 +1,195 @@
+"""`painter simulate`."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from painter_cli.cli import options
+from painter_cli.errors import ConfigError, InputError
+
+if TYPE_CHECKING:
+    from painter_cli.arrays import Floats
+    from painter_cli.planning.resample import SkyImage
+    from painter_cli.simulation.coverage import Coverage
+    from painter_cli.simulation.sky import Sky
+
+SCENES = ("two_stars", "binary", "spotted_star", "star_ring", "line_disk", "ellipse")
+ARRAYS = ("3t", "4t", "5t", "6t", "mask")
+FIELD_IN_FRINGES = 8.7  # the field of the paper's experiment, in lambda / Bmax
+LIKE_PLANES = 64
+MAX_VOXELS = 2**28
+
+
+class Number(click.FloatRange):
+    """A range that also refuses NaN, which passes every comparison with a limit."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail(f"{value} is not a number.", param, ctx)
+        return number
+
+
+@dataclass(frozen=True)
+class _Request:
+    scene: str
+    array: str | None
+    like: tuple[Path, ...]
+    targets: tuple[str, ...]
+    channels: int | None
+    wavelength_um: tuple[float, float] | None
+    field_mas: float | None
+    size: int | None
+
+
+@click.command("simulate", short_help="Make noisy OIFITS, and its truth, from a known scene.")
+@click.argument("scene")
+@click.option("-o", "--output", type=options.PATH, help="The OIFITS file.  [default: SCENE.oifits]")
+@click.option("--array", type=click.Choice(ARRAYS), help="Telescopes, or an aperture mask.  [default: 6t]")
+@click.option("--like", type=options.PATH, multiple=True, metavar="FILE", help="Take the coverage of this OIFITS.")
+@options.targets
+@click.option("--channels", type=click.IntRange(1, 4096), help="Spectral channels.  [default: 8]")
+@click.option("--wavelength-um", type=Number(0.01, 1e4), nargs=2, metavar="LO HI", help="The first and last channel.")
+@click.option("--field-mas", type=Number(1e-4, 1e7), help="Width of the scene.  [default: suits the array]")
+@click.option("--size", type=click.IntRange(32, 1024), help="Pixels on a side of a named scene.  [default: 128]")
+@click.option("--snr-db", type=Number(-20, 160), default=30.0, show_default=True, help="20 log10 of signal to noise.")
+@click.option("--noise-floor", type=Number(0, 1), default=0.0, help="Further noise on each visibility.  [default: 0]")
+@click.option(
+    "--visphi",
+    type=click.Choice(("none", "absolute", "offset", "offset+delay")),
+    help="What is taken out of each row of VISPHI.  [default: offset, or none if --like has none]",
+)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Seed of the noise.")
+@options.overwrite
+def command(
+    output: Path | None, snr_db: float, noise_floor: float, visphi: Any, seed: int, overwrite: bool, **choices: Any
+) -> None:
+    """Observe SCENE, and write the data as OIFITS 2 with the true cube beside it (NAME.truth.fits).
+
+    SCENE is a FITS image or cube, or one of: two_stars, binary, spotted_star, star_ring, line_disk, ellipse.
+    """
+    from painter_cli.atomic import check_writable
+    from painter_cli.oifits.write import write_oifits
+    from painter_cli.simulation.observe import Noise, observe
+
+    request = _Request(**choices)
+    _check(request)
+    output = output or Path(f"{_name(request)}.oifits")
+    check_writable(output, overwrite)
+    truth = output.with_suffix(".truth.fits")
+    check_writable(truth, overwrite)
+    for path in (output, truth):
+        if path.exists() and any(source.exists() and path.samefile(source) for source in _sources(request)):
+            raise ConfigError(f"{path}: is an input of this command; name another output with -o")
+
+    sky, coverage, usual_visphi = _plan(request)
+    model = visphi or usual_visphi
+    data = observe(sky, coverage, Noise(snr_db, noise_floor), None if model == "none" else model, seed)
+    counts = {
+        kind: sum(b.usable.sum() for b in data.blocks if b.kind == kind.lower()) for kind in ("V2", "T3PHI", "VISPHI")
+    }
+    if visphi not in (None, "none") and not counts["VISPHI"]:
+        raise ConfigError(f"--visphi {visphi}: there are too few channels for anything to be left of VISPHI")
+    _write_truth(truth, sky, data)
+    history = [f"Simulated with SNR {snr_db:g} dB, noise floor {noise_floor:g}, seed {seed}"]
+    write_oifits(output, data.target, data.blocks, data.stations, history)
+    click.echo(f"{output}: " + ", ".join(f"{count} {kind}" for kind, count in counts.items()))
+    click.echo(f"{truth}: {' x '.join(map(str, sky.cube.shape[::-1]))} pixels of {sky.grid.pixel_mas:.4g} mas")
+
+
+def _sources(request: _Request) -> tuple[Path, ...]:
+    return request.like if request.scene in SCENES else (*request.like, Path(request.scene))
+
+
+def _name(request: _Request) -> str:
+    return Path(Path(request.scene).name.removesuffix(".gz")).stem
+
+
+def _check(request: _Request) -> None:
+    if request.scene not in SCENES and not Path(request.scene).suffix and not Path(request.scene).is_file():
+        raise ConfigError(f"{request.scene}: is neither a file nor a scene; the scenes are {', '.join(SCENES)}")
+    if request.scene not in SCENES and request.size:
+        raise ConfigError("--size is for the named scenes; a FITS image keeps its pixels")
+    if request.like and (request.array or request.channels):
+        raise ConfigError("--like takes the baselines and channels from the file; leave out --array and --channels")
+    if request.targets and not request.like:
+        raise ConfigError("--target chooses a star in the file of --like, which is not given")
+    if request.wavelength_um and not request.wavelength_um[0] * (1 + 1e-6) < request.wavelength_um[1]:
+        raise ConfigError("--wavelength-um: LO must be less than HI")
+
+
+def _plan(request: _Request) -> tuple["Sky", "Coverage", str]:
+    """The scene, where it is sampled, and the kind of VISPHI to make unless another is asked for."""
+    import numpy as np
+
+    from painter_cli.products.image_file import read_image
+    from painter_cli.simulation import coverage as coverages
+
+    image = None if request.scene in SCENES else read_image(Path(request.scene))
+    if request.like:
+        from painter_cli.config.schema import DataConfig
+        from painter_cli.planning.selection import load_observation
+
+        observation = load_observation(request.like, DataConfig(request.targets, wavelength_um=request.wavelength_um))
+        coverage = coverages.of_observation(observation, _name(request))
+        wave = np.unique(np.quantile(coverage.wave, np.linspace(0, 1, LIKE_PLANES), method="nearest"))
+        sky = _sky(request, image, wave, FIELD_IN_FRINGES / coverage.highest_frequency)
+        return sky, coverage, "offset" if observation.count("visphi") else "none"
+
+    array = coverages.ARRAYS[request.array or "6t"]
+    coverage = coverages.of_array(array, _channels(request, image, array.band_um), _name(request))
+    field_mas = array.field_mas * round(coverage.wave[0] * 1e6 / array.band_um[0], 5)
+    return _sky(request, image, coverage.wave, field_mas), coverage, "offset"
+
+
+def _channels(request: _Request, image: "SkyImage | None", band_um: tuple[float, float]) -> "Floats":
+    """Wavelengths in m: as asked, or else the image's own, or else eight across the array's band."""
+    import numpy as np
+
+    count = request.channels or (8 if image is None or len(image.data) == 1 else len(image.data))
+    low, high = np.array(request.wavelength_um or band_um) * 1e-6
+    if image is not None and image.wave is not None and not request.wavelength_um:
+        if not request.channels:
+            return np.unique(image.wave.astype(np.float32))
+        low, high = image.wave[0], image.wave[-1]
+    wave = np.linspace(low, high, count) if count > 1 else np.array([(low + high) / 2])
+    if len(np.unique(wave.astype(np.float32))) < count:
+        raise ConfigError(
+            f"--channels: {count} distinct channels do not fit in the band; widen it with --wavelength-um"
+        )
+    return wave
+
+
+def _sky(request: _Request, image: "SkyImage | None", wave: "Floats", usual_field_mas: float) -> "Sky":
+    from painter_cli.grid import Grid
+    from painter_cli.simulation import scenes
+    from painter_cli.simulation.sky import Canvas
+
+    size = (request.size or 128) if image is None else max(image.data.shape[1:])
+    if len(wave) * size**2 > MAX_VOXELS:
+        raise ConfigError(f"a truth of {size} x {size} x {len(wave)} would pass 1 GiB; use fewer pixels or channels")
+    grid = Grid(size, (request.field_mas or usual_field_mas) / size)
+    if image is None:
+        return scenes.SCENES[request.scene](Canvas(grid, wave))
+    if image.east is None or image.north is None:
+        rows, columns = image.data.shape[1:]
+        east, north = Grid(columns, grid.pixel_mas).east, Grid(rows, grid.pixel_mas).north
+    else:
+        zoom = grid.pixel_mas / abs(image.north[1] - image.north[0]) if request.field_mas else 1
+        east, north = image.east * zoom, image.north * zoom
+    try:
+        return scenes.from_image(image.data, east, north, image.wave, wave)
+    except InputError as error:
+        raise InputError(f"{request.scene}: {error}") from error
+
+
+def _write_truth(path: Path, sky: "Sky", coverage: "Coverage") -> None:
+    from painter_cli.planning.planes import Planes
+    from painter_cli.products.cube import write_truth
+
+    write_truth(path, sky.cube, sky.grid, Planes(sky.wave, *sky.limits), coverage.target)
