@@ -17,6 +17,11 @@ def is_fringe_tracker(instrument: str) -> bool:
     return "FT" in re.split(r"[\W_]", instrument.upper())
 
 
+def family(instrument: str) -> str:
+    """The leading letters of an INSNAME, which name the instrument; the rest names a mode or a night."""
+    return re.split(r"[^A-Z]", instrument.upper())[0]
+
+
 def matches(instrument: str, pattern: str) -> bool:
     """Without regard to case. Only * is special, for real names hold brackets and dots."""
     return re.fullmatch(".*".join(map(re.escape, pattern.strip().split("*"))), instrument, re.IGNORECASE) is not None

@@ -61,6 +61,8 @@ def notes(star: Star, tables: Sequence[Table], blocks: Sequence[Block]) -> Itera
 def warnings(star: Star, files: Sequence[Contents], blocks: Sequence[Block]) -> Iterator[str]:
     if star.spread_arcsec > _FAR_ARCSEC:
         yield f"{', '.join(star.names)}: taken as one star, but the positions differ by {star.spread_arcsec:.0f} arcsec"
+    elif star.names[1:] and star.spread_arcsec > 1:
+        yield f"{', '.join(star.names)}: taken as one star, being within {star.spread_arcsec:.1f} arcsec"
     if not any(block.kind == "v2" for block in blocks):
         return
     for index in sorted(set(range(len(files))) - {block.file for block in blocks}):

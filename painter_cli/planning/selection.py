@@ -12,6 +12,7 @@ from painter_cli.oifits.read import read_oifits
 from painter_cli.planning import cuts, remarks
 from painter_cli.planning.spectra import mean_spectrum
 from painter_cli.planning.stars import Star, find_stars, merge_stars
+from painter_cli.planning.visphi_check import check_visphi
 from painter_cli.planning.visphi_models import resolve_model
 
 _BAND_GAP = 1.05  # tables further apart than this ratio of wavelengths are in different bands
@@ -140,7 +141,7 @@ def _narrow(
             table = table.without(~star.rows(table.block.file, table.target_id)[:, None], "other target", foremost=True)
         table = cuts.apply_floors(table, config)
         own.append(resolve_model(cuts.apply_use(table, config), config) if table.block.kind == "visphi" else table)
-    notes, warnings = [], []  # CHECK
+    own, notes, warnings = check_visphi(own, files, config)
     return [cuts.apply_use(table, config) for table in own], notes, warnings
 
 

@@ -2,15 +2,19 @@
 
 import math
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
+from painter_cli.arrays import Booleans, Integers
 from painter_cli.oifits.contents import Contents, Table
 from painter_cli.oifits.model import KINDS, Kind, Target
+from painter_cli.planning.cuts import family
 
-_SAME_PLACE_ARCSEC = 0.5  # the two stars of a dual-field observation may be only an arcsecond apart
+_SAME_PLACE_ARCSEC = 0.5  # for one instrument, whose two dual-field stars may be only an arcsecond apart
+_SAME_POINTING_ARCSEC = 10.0  # between instruments, some of which record where the telescope pointed
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class Star:
     def is_called(self, name: str) -> bool:
         return _plain(name) in map(_plain, self.names)
 
-    def rows(self, file: int, target_id: np.ndarray) -> np.ndarray:
+    def rows(self, file: int, target_id: Integers) -> Booleans:
         """Mask of this star's rows in a table of that file."""
         return np.isin(target_id, [number for owner, number in self.ids if owner == file])
 
@@ -50,23 +54,23 @@ class Star:
 
 def find_stars(files: Sequence[Contents], tables: Iterable[Table]) -> list[Star]:
     """The stars that have usable data in these tables. Entries are linked by name or by position."""
-    weights: dict[tuple[int, int], int] = {}
+    weight: Counter[Target] = Counter()
+    ids: dict[Target, set[tuple[int, int]]] = defaultdict(set)
+    seen_by: dict[Target, set[str]] = defaultdict(set)
     for table in tables:
-        per_row = table.block.usable.sum(1)
+        block, per_row = table.block, table.block.usable.sum(1)
         for number in np.unique(table.target_id[per_row > 0]).tolist():
-            key = (table.block.file, number)
-            weights[key] = weights.get(key, 0) + int(per_row[table.target_id == number].sum())
-    ids: dict[Target, set[tuple[int, int]]] = {}
-    for file, number in weights:
-        ids.setdefault(files[file].targets[number], set()).add((file, number))
-    groups: list[list[Target]] = []
+            entry = files[block.file].targets[number]
+            weight[entry] += int(per_row[table.target_id == number].sum())
+            ids[entry].add((block.file, number))
+            seen_by[entry].add(family(block.instrument))
+    groups: list[set[Target]] = []
     for entry in ids:
-        linked = [group for group in groups if any(_same_star(entry, other) for other in group)]
-        groups = [group for group in groups if group not in linked]
-        groups.append([*(other for group in linked for other in group), entry])
-    for group in groups:
-        group.sort(key=lambda entry: (-sum(weights[key] for key in ids[entry]), entry.name))
-    stars = [Star(frozenset(key for entry in group for key in ids[entry]), tuple(group)) for group in groups]
+        same = {other for other in ids if _same_star(entry, other, bool(seen_by[entry] & seen_by[other]))}
+        joined = same.union(*(group for group in groups if group & same))
+        groups = [*(group for group in groups if not group & same), joined]
+    ranked = [sorted(group, key=lambda entry: (-weight[entry], astuple(entry))) for group in groups]
+    stars = [Star(frozenset(key for entry in group for key in ids[entry]), tuple(group)) for group in ranked]
     return sorted(stars, key=lambda star: _plain(star.target.name))
 
 
@@ -80,14 +84,15 @@ def _plain(name: str) -> str:
     return re.sub(r"[\s_]", "", name).casefold()
 
 
-def _same_star(one: Target, other: Target) -> bool:
+def _same_star(one: Target, other: Target, same_instrument: bool) -> bool:
     first, second = _plain(one.name), _plain(other.name)
     if first == second:
         return True
     # The components of a multiple star, "HD 1 A" and "HD 1 B", are often given one catalogue position.
     components = first[:-1] == second[:-1] and {first[-1:], second[-1:]} <= set("abcdens")
     placed = _is_placed(one) and _is_placed(other)
-    return placed and not components and _separation_arcsec(one, other) <= _SAME_PLACE_ARCSEC
+    limit = _SAME_PLACE_ARCSEC if same_instrument else _SAME_POINTING_ARCSEC
+    return placed and not components and _separation_arcsec(one, other) <= limit
 
 
 def _is_placed(target: Target) -> bool:

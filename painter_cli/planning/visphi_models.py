@@ -13,7 +13,7 @@ FREE_TERMS: dict[PhaseModel, int] = {
     "offset": 1,
     "reference": 1,
     "adjacent": 1,
-    "refmap": 0,
+    "refmap": 1,
     "offset+delay": 2,
 }
 """How many terms of a + b / wavelength a row does not measure."""
