@@ -1,6 +1,7 @@
 """The cube file: everything a run leaves, written and read back. docs/output.md describes the format."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,11 @@ from painter_cli.errors import DivergedError, InputError
 from painter_cli.grid import Grid
 from painter_cli.oifits.model import KINDS, InputFile, Kind, Target
 from painter_cli.planning.planes import Planes
-from painter_cli.products.fits_io import open_fits, read_text_column, table
+from painter_cli.products.cube_images import channels_hdu, image_hdu, image_hdus
+from painter_cli.products.extras import Extras
+from painter_cli.products.fits_io import HDU, open_fits, read_numbers, read_text_column, table
 from painter_cli.products.result import FitPoints, Solution
-from painter_cli.products.sky_header import beam_cards, read_beam, read_grid, read_target, sky_header
+from painter_cli.products.sky_header import read_beam, read_grid, read_target, sky_header
 from painter_cli.version import __version__
 
 FORMAT = 1
@@ -27,18 +30,20 @@ SUFFIXES: dict[Kind, str] = {"v2": "V2", "t3phi": "T3", "visphi": "VIS"}
 _FIT_SCALES: dict[Kind, float] = {"v2": 1.0, "t3phi": math.degrees(1), "visphi": math.degrees(1)}
 
 
-def write_cube(path: Path, solution: Solution, extras: None = None) -> None:
+def write_cube(path: Path, solution: Solution, extras: Extras | None = None) -> None:
     """Write the file whole or not at all."""
-    cubes = {"PRIMARY": solution.cube, "SURROUNDINGS": solution.surroundings, "SIGMA": solution.sigma}
-    header = sky_header(solution.grid, solution.target, solution.planes)
-    primary, *images = (_image(path, name, cube, header) for name, cube in cubes.items() if cube is not None)
+    extras = extras or Extras()
+    _check_finite(path, solution.cube, solution.surroundings, solution.sigma)
+    primary, *images = image_hdus(solution, extras)
     primary.header.extend(_run_cards(solution))
-    _write(path, [primary, _channels(solution.planes, solution.fractions), *images, *_records(solution)])
+    solution = replace(solution, warnings=tuple(dict.fromkeys(solution.warnings + extras.warnings)))
+    _write(path, [primary, *images, *_records(solution)])
 
 
 def write_truth(path: Path, cube: Floats, grid: Grid, planes: Planes, target: Target) -> None:
     """Write a known scene, (plane, y, x), with the cube file's axes and nothing about a run."""
-    _write(path, [_image(path, "PRIMARY", cube, sky_header(grid, target, planes)), _channels(planes, {})])
+    _check_finite(path, cube)
+    _write(path, [image_hdu("PRIMARY", cube, sky_header(grid, target, planes)), channels_hdu(planes, {})])
 
 
 def read_cube(path: Path) -> Solution:
@@ -52,20 +57,18 @@ def read_cube(path: Path) -> Solution:
         return _solution(hdus)
 
 
-def _write(path: Path, hdus: list[fits.PrimaryHDU | fits.ImageHDU | fits.BinTableHDU]) -> None:
+def _check_finite(path: Path, *cubes: Floats | None) -> None:
+    if not all(np.isfinite(cube).all() for cube in cubes if cube is not None):
+        raise DivergedError(f"{path}: not written, as the cube holds NaN or infinite values")
+
+
+def _write(path: Path, hdus: list[HDU]) -> None:
     with atomic_write(path) as stream:
         fits.HDUList(hdus).writeto(stream, checksum=True)
 
 
-def _image(path: Path, name: str, cube: Floats, header: fits.Header) -> fits.PrimaryHDU | fits.ImageHDU:
-    data = np.array(cube, ">f4", order="C")
-    if not np.isfinite(data).all():
-        raise DivergedError(f"{path}: not written, as its {name} image holds NaN or infinite values")
-    return fits.PrimaryHDU(data, header) if name == "PRIMARY" else fits.ImageHDU(data, header, name)
-
-
 def _run_cards(solution: Solution) -> list[tuple[str, object, str]]:
-    cards: list[tuple[str, object, str]] = [*beam_cards(solution.beam)]
+    cards: list[tuple[str, object, str]] = []
     if longest := max((np.hypot(*fit.frequency.T).max(initial=0) for fit in solution.fit.values()), default=0):
         cards.append(("RESOLUT", float(0.5 / longest), "[mas] lambda / (2 Bmax)"))
     cards.append(("NITER", solution.iterations, "iterations of the main solve"))
@@ -81,12 +84,6 @@ def _run_cards(solution: Solution) -> list[tuple[str, object, str]]:
         ("PNTRVER", __version__, "version of the program"),
         ("CREATOR", f"painter {__version__}", ""),
     ]
-
-
-def _channels(planes: Planes, more: dict[str, Floats]) -> fits.BinTableHDU:
-    axis = {"WAVE": planes.wave, "WAVE_MIN": planes.wave_min, "WAVE_MAX": planes.wave_max}
-    columns = {name: np.asarray(values, float) for name, values in (axis | more).items()}
-    return table("CHANNELS", columns, dict.fromkeys(axis, "m"))
 
 
 def _records(solution: Solution) -> list[fits.BinTableHDU]:
@@ -119,7 +116,7 @@ def _fit_table(fit: dict[Kind, FitPoints]) -> fits.BinTableHDU:
 
 
 def _read_fit(hdu: fits.BinTableHDU) -> dict[Kind, FitPoints]:
-    kinds, columns, fit = np.char.strip(hdu.data["KIND"]), _numbers(hdu), {}
+    kinds, columns, fit = np.char.strip(hdu.data["KIND"]), read_numbers(hdu), {}
     for kind in KINDS:
         if (rows := kinds == kind).any():
             measured = (columns[name][rows] / _FIT_SCALES[kind] for name in ("VALUE", "ERROR", "MODEL"))
@@ -128,12 +125,8 @@ def _read_fit(hdu: fits.BinTableHDU) -> dict[Kind, FitPoints]:
     return fit
 
 
-def _numbers(hdu: fits.BinTableHDU) -> dict[str, Floats]:
-    return {column.name: np.array(hdu.data[column.name], float) for column in hdu.columns if column.format == "D"}
-
-
 def _solution(hdus: fits.HDUList) -> Solution:
-    header, channels = hdus[0].header, _numbers(hdus["CHANNELS"])
+    header, channels = hdus[0].header, read_numbers(hdus["CHANNELS"])
     flux = channels.get("FLUX", np.ones(1)).reshape(-1, 1, 1)
     names = [name for name in ("PRIMARY", "SURROUNDINGS", "SIGMA") if name in hdus]
     cubes = {name: (hdus[name].data / flux).astype(np.float32) for name in names}
@@ -147,7 +140,7 @@ def _solution(hdus: fits.HDUList) -> Solution:
         files=tuple(InputFile(Path(name), digest) for name, digest in inputs),
         config="\n".join(read_text_column(hdus["CONFIG"], "LINE")),
         iterations=header["NITER"],
-        history={name.lower(): values for name, values in _numbers(hdus["ITERATIONS"]).items()},
+        history={name.lower(): values for name, values in read_numbers(hdus["ITERATIONS"]).items()},
         chi2={kind: header[f"CHI2{suffix}"] for kind, suffix in SUFFIXES.items() if f"CHI2{suffix}" in header},
         fit=_read_fit(hdus["FIT"]),
         beam=read_beam(header),

@@ -6,27 +6,29 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from astropy.io import fits
 from numpy.typing import NDArray
 
-from painter_cli.errors import InputError, PainterError
+from painter_cli.arrays import Floats
+from painter_cli.errors import InputError
+
+HDU: TypeAlias = fits.PrimaryHDU | fits.ImageHDU | fits.BinTableHDU
 
 _ESCAPE = r"\\(?:u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})"
-_FORMATS = {"float32": "E", "float64": "D", "int32": "J", "int64": "K"}
 
 
 @contextmanager
-def open_fits(path: Path, failure: type[PainterError] = InputError) -> Iterator[fits.HDUList]:
+def open_fits(path: Path) -> Iterator[fits.HDUList]:
     """Open a FITS file, perhaps compressed. Whatever its damage causes in the body becomes one message."""
     try:
         with warnings.catch_warnings(action="ignore"), path.open("rb") as stream, fits.open(stream) as hdus:
             yield hdus
     except (OSError, EOFError, ValueError, TypeError, LookupError, zlib.error, fits.VerifyError) as error:
         cause = getattr(error, "strerror", None) or f"not a FITS file, or a damaged one ({str(error).split('. ')[0]})"
-        raise failure(f"{path}: cannot read: {cause}") from error
+        raise InputError(f"{path}: cannot read: {cause}") from error
 
 
 def escape(text: str, unsafe: str = r"[^ -~]| \Z") -> str:
@@ -64,9 +66,13 @@ def table(
 
 def _column(name: str, values: NDArray[Any] | Sequence[str], unit: str | None) -> fits.Column:
     if isinstance(values, np.ndarray) and values.dtype.kind != "S":
-        return fits.Column(name, _FORMATS[values.dtype.name], unit=unit, array=values)
+        return fits.Column(name, "D", unit=unit, array=values.astype(float))
     text = values if isinstance(values, np.ndarray) else np.array([escape(value) for value in values], "S")
     return fits.Column(name, f"{text.itemsize}A", array=text)
+
+
+def read_numbers(hdu: fits.BinTableHDU) -> dict[str, Floats]:
+    return {column.name: np.array(hdu.data[column.name], float) for column in hdu.columns if column.format == "D"}
 
 
 def read_text_column(hdu: fits.BinTableHDU, name: str) -> list[str]:

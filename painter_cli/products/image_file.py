@@ -46,7 +46,7 @@ def _planes(data: Floats, path: Path) -> Floats:
     return data.reshape(-1, *data.shape[-2:])
 
 
-def _unit(header: fits.Header, axis: int) -> str:
+def axis_unit(header: fits.Header, axis: int) -> str:
     """CUNIT; or else a unit in the comment of CDELT; or else the standard's unit for that type of axis."""
     if unit := str(header.get(f"CUNIT{axis}") or "").strip():
         return unit
@@ -70,13 +70,18 @@ def _spectral_axis(header: fits.Header, count: int) -> Floats | None:
     for axis in range(3, max(header["NAXIS"], 3) + 1):
         if header.get(f"NAXIS{axis}", 1) != count or f"CRVAL{axis}" not in header:
             continue
-        step = header.get(f"CD{axis}_{axis}", header.get(f"CDELT{axis}", 0) * header.get(f"PC{axis}_{axis}", 1))
-        start, offset = float(header[f"CRVAL{axis}"]), (np.arange(count) + 1 - header.get(f"CRPIX{axis}", 1)) * step
-        values = start * np.exp(offset / start) if _type(header, axis).endswith("-LOG") else start + offset
-        wave = _wavelengths(values, _unit(header, axis))
-        if wave is not None and (step or count == 1):
+        wave = _wavelengths(axis_values(header, axis), axis_unit(header, axis))
+        if wave is not None and len(set(wave)) == count:
             return wave
     return None
+
+
+def axis_values(header: fits.Header, axis: int) -> Floats:
+    """The world coordinate of each pixel along a linear or logarithmic axis."""
+    step = header.get(f"CD{axis}_{axis}", header.get(f"CDELT{axis}", 0) * header.get(f"PC{axis}_{axis}", 1))
+    offset = (np.arange(header.get(f"NAXIS{axis}", 1)) + 1 - header.get(f"CRPIX{axis}", 1)) * step
+    start = float(header[f"CRVAL{axis}"])
+    return start * np.exp(offset / start) if _type(header, axis).endswith("-LOG") else start + offset
 
 
 def _wavelengths(values: Floats, unit: str) -> Floats | None:
@@ -102,7 +107,7 @@ def _matrix(header: fits.Header) -> Floats | None:
 
 def _mas_per_unit(header: fits.Header, matrix: Floats, path: Path) -> Floats | None:
     """For the first two axes; None if they only count pixels."""
-    units = [_unit(header, 1), _unit(header, 2)]
+    units = [axis_unit(header, 1), axis_unit(header, 2)]
     if units[0].lower().startswith("pix") or (np.array_equal(abs(matrix), np.eye(2)) and "CUNIT1" not in header):
         return None
     scales = [mas_per(unit) for unit in units]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from painter_cli.grid import Grid
-from painter_cli.oifits.model import InputFile, Target
+from painter_cli.oifits.model import Block, InputFile, Observation, Spectrum, Target
 from painter_cli.planning.planes import Planes
 from painter_cli.products.result import Beam, FitPoints, Solution
 
@@ -57,3 +57,25 @@ def binary(count=4, size=32, **changes):
         warnings=(),
     )
     return replace(solution, **changes)
+
+
+def observation(*spectra, kind="visphi"):
+    """What `plan_extras` looks at: the spectra, and whether there are differential phases."""
+    one = np.ones((1, 1))
+    block = Block(kind, "X", one, one, one > 0, one[0], one[0], np.ones((1, 1, 2)), one[0], 0, 1, np.arange(1))
+    return Observation(Target("HD 1", 0, 0), (), (block,), spectra)
+
+
+def outflow(count=21, strength=1.0):
+    """A reddening star, a clump 4 mas East of it at +150 km/s and one 3 mas South at -100 km/s, about 2.166 um.
+
+    Returns the solution, its spectrum and the cube of the line alone.
+    """
+    solution, planes = binary(count), even_planes(2.161, 2.171, count)
+    speed = ((planes.wave / 2.166e-6 - 1) * 299792.458).reshape(-1, 1, 1)
+    clumps = [(150, spot(solution.grid, 4, 0, 0.6)), (-100, spot(solution.grid, 0, -3, 0.6))]
+    line = strength * sum(np.exp(-(((speed - centre) / 60) ** 2) / 2) * image for centre, image in clumps)
+    cube = (2 + speed / 5000) * spot(solution.grid, 0, 0, 0.6) + line
+    flux = cube.sum(axis=(1, 2))
+    solution = replace(solution, cube=(cube / flux.reshape(-1, 1, 1)).astype(np.float32), planes=planes)
+    return solution, Spectrum(planes.wave, flux, "Jy", True), line
