@@ -80,8 +80,8 @@ def _checked(sections: Mapping[str, Any], origin: str, folder: Path) -> _Values:
 
 def _entries(sections: Mapping[str, Any], origin: str) -> Iterator[tuple[str, str, Any]]:
     for section, table in sections.items():
-        if section in KEYS and type(table) is SECTIONS[section]:
-            table = asdict(table)
+        if type(table) is SECTIONS.get(section):
+            table = vars(table)
         if not isinstance(table, Mapping):
             if section in KEYS:
                 raise ConfigError(f"{origin}: {section} must be a section of keys, written [{section}]")

@@ -21,7 +21,7 @@ class Table:
     described: bool = False  # PHITYP or PHIORDER says what its VISPHI means
     cuts: tuple[tuple[str, Booleans], ...] = ()  # reasons, each with a mask that broadcasts to (row, channel)
 
-    def without(self, mask: Booleans | bool, reason: str, foremost: bool = False) -> "Table":
+    def without(self, mask: Booleans | np.bool_ | bool, reason: str, foremost: bool = False) -> "Table":
         """Drop data. A datum counts under the first reason that it was given, unless a later one is `foremost`."""
         cut = (reason, np.asarray(mask))
         if not cut[1].any():

@@ -41,12 +41,13 @@ def read_table(hdu: fits.BinTableHDU, grid: fits.BinTableHDU, kind: Kind, file: 
     read = columns.numbers if kind == "v2" else columns.radians
     value, error = (read(hdu, name, len(wave)) for name in VALUE_COLUMNS[kind])
     uv = _legs(hdu, kind)
+    length = np.linalg.norm(uv, axis=2)
     faults = {
         "flagged": columns.flags(hdu, len(wave)),
         "value not finite": ~np.isfinite(value),
         "error not finite or not above 0": ~(np.isfinite(error) & (error > 0)),
         "no wavelength": np.isnan(wave),
-        "no baseline": ~(np.isfinite(uv).all((1, 2)) & uv.any(2).all(1))[:, np.newaxis],
+        "no baseline": np.any(~np.isfinite(length) | (length == 0), axis=1, keepdims=True),
     }
     block = Block(
         kind=kind,

@@ -10,8 +10,9 @@ from painter_cli.oifits.contents import Contents, Table
 from painter_cli.oifits.model import Block, Kind, Observation, Spectrum
 from painter_cli.oifits.read import read_oifits
 from painter_cli.planning import cuts, remarks
+from painter_cli.planning.refusals import no_single_star, no_v2
 from painter_cli.planning.spectra import mean_spectrum
-from painter_cli.planning.stars import Star, find_stars, merge_stars
+from painter_cli.planning.stars import Star, find_stars, merge_stars, named_stars
 from painter_cli.planning.visphi_check import check_visphi
 from painter_cli.planning.visphi_models import resolve_model
 
@@ -67,11 +68,11 @@ def select(paths: Sequence[Path], config: DataConfig) -> Selection:
     files, warnings = _read_files(paths)
     tables = _apply_cuts(files, config)
     stars = find_stars(files, tables)
-    chosen = _named(stars, config)
+    chosen = named_stars(stars, config.target)
     listed = tuple((star, star.counts(tables)) for star in stars)
     if not chosen or (len(chosen) > 1 and not config.target):
         tables = [cuts.apply_use(table, config) for table in tables]
-        refusal = _no_single_star(files, tables, listed, config)
+        refusal = no_single_star(files, tables, listed, config)
         return Selection(files, tuple(tables), listed, (), tuple(warnings), refusal=refusal)
     star = merge_stars(chosen)
     tables, findings, doubts = _narrow(tables, star, files, config)
@@ -80,7 +81,7 @@ def select(paths: Sequence[Path], config: DataConfig) -> Selection:
     warnings += [*_unmatched(star, files, config), *doubts, *remarks.warnings(star, files, blocks)]
     selection = Selection(files, tuple(tables), listed, notes, tuple(warnings))
     if not any(block.kind == "v2" for block in blocks):
-        return replace(selection, refusal=_no_v2(files, tables))
+        return replace(selection, refusal=no_v2(files, tables))
     inputs = tuple(contents.file for contents in files)
     spectra = tuple(_spectra(files, star, config))
     return replace(selection, observation=Observation(star.target, inputs, blocks, spectra, notes, selection.warnings))
@@ -90,7 +91,7 @@ def list_targets(path: Path, config: DataConfig) -> list[TargetSummary]:
     """Each star that has usable data under this config, with or without V2. `config.target` names one star."""
     files, _ = _read_files([path])
     tables = _apply_cuts(files, config)
-    stars = _named(find_stars(files, tables), config)
+    stars = named_stars(find_stars(files, tables), config.target)
     summaries = []
     for star in [merge_stars(stars)] if stars and config.target else stars:
         own, _, _ = _narrow(tables, star, files, config)
@@ -125,10 +126,6 @@ def _apply_cuts(files: Sequence[Contents], config: DataConfig) -> list[Table]:
             reason = cuts.instrument_refusal(table.block.instrument, beside, everywhere, config)
             tables.append(cuts.apply_ranges(table.without(bool(reason), reason, foremost=True), config))
     return tables
-
-
-def _named(stars: Sequence[Star], config: DataConfig) -> list[Star]:
-    return [star for star in stars if not config.target or any(map(star.is_called, config.target))]
 
 
 def _narrow(
@@ -185,39 +182,3 @@ def _unmatched(star: Star, files: Sequence[Contents], config: DataConfig) -> Ite
     for pattern in config.instruments:
         if not any(cuts.matches(instrument, pattern) for instrument in _instruments(files)):
             yield f"no INSNAME matches {pattern!r} of data.instruments"
-
-
-def _subject(files: Sequence[Contents]) -> str:
-    paths = [str(contents.file.path) for contents in files]
-    return ", ".join(paths) if len(paths) <= 3 else f"{paths[0]} and {len(paths) - 1} more files"
-
-
-def _no_single_star(
-    files: Sequence[Contents],
-    tables: Sequence[Table],
-    stars: Sequence[tuple[Star, dict[Kind, int]]],
-    config: DataConfig,
-) -> str:
-    if not stars:
-        return _no_v2(files, tables)
-    listing = "".join(f"\n  {' = '.join(star.names)}: {remarks.counted(counts)}" for star, counts in stars)
-    if not config.target:
-        return f"{_subject(files)}: several targets; choose one with --target NAME, or use `painter batch`:{listing}"
-    wanted = " or ".join(map(repr, config.target))
-    for star in _named(find_stars(files, [table for contents in files for table in contents.tables]), config):
-        theirs = [table for table in tables if star.rows(table.block.file, table.target_id).any()]
-        reasons = "; ".join(dict.fromkeys(reason for table in theirs for reason in table.dropped()))
-        return f"{_subject(files)}: all the data of {wanted} are dropped: {reasons}. There are usable data of:{listing}"
-    return f"{_subject(files)}: no target called {wanted} has usable data. These have:{listing}"
-
-
-def _no_v2(files: Sequence[Contents], tables: Sequence[Table]) -> str:
-    blocks = [table.block for contents in files for table in contents.tables if table.block.kind == "v2"]
-    lines = [f"{_subject(files)}: no usable V2, without which no image can be made"]
-    if not blocks:
-        return "\n  ".join([f"{lines[0]}: there is no readable OI_VIS2 table", *sum((c.warnings for c in files), ())])
-    summary = remarks.drop_summary(tables, "v2")
-    lines.append(f"dropped: {summary}" if summary else "the OI_VIS2 tables are of other targets")
-    if "data." in summary:
-        lines.append(f"the V2 tables are {remarks.coverage(blocks)}")
-    return "\n  ".join(lines)

@@ -74,6 +74,11 @@ def find_stars(files: Sequence[Contents], tables: Iterable[Table]) -> list[Star]
     return sorted(stars, key=lambda star: _plain(star.target.name))
 
 
+def named_stars(stars: Sequence[Star], names: Sequence[str]) -> list[Star]:
+    """Those that bear one of the names; all of them if no name is given."""
+    return [star for star in stars if not names or any(map(star.is_called, names))]
+
+
 def merge_stars(stars: Sequence[Star]) -> Star:
     """Stars that the user says are one."""
     return Star(frozenset().union(*(star.ids for star in stars)), sum((star.entries for star in stars), ()))

@@ -55,9 +55,7 @@ def _with_reference(table: Table, reference_um: float | None) -> Table:
     if not len(candidates):
         return table
     nearest = 0 if reference_um is None else np.abs(block.wave[candidates] * 1e6 - reference_um).argmin()
-    channel = int(candidates[nearest])
-    table = table.changed(reference_channel=channel)
-    return table.without(~block.usable[:, [channel]], "reference channel not usable")
+    return table.changed(reference_channel=int(candidates[nearest]))
 
 
 def _with_usable_map(table: Table, config: DataConfig) -> Table:
@@ -69,7 +67,7 @@ def _with_usable_map(table: Table, config: DataConfig) -> Table:
     assert marks is not None
     itself = np.eye(len(block.wave), dtype=bool)
     counted = marks & block.usable[:, :, np.newaxis]
-    shared = counted.any(1, keepdims=True)
+    shared = np.any(counted, axis=1, keepdims=True)
     common = ((marks == shared) | itself)[block.usable].all()
     if common and (shared[:, 0] & ~block.usable).any():
         return table.changed(phase_model="offset")

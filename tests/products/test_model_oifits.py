@@ -1,0 +1,135 @@
+import shutil
+import subprocess
+from types import SimpleNamespace
+
+import numpy as np
+import oifits
+import pytest
+from astropy.io import fits
+
+from painter_cli.config.schema import DataConfig
+from painter_cli.errors import InputError
+from painter_cli.grid import Grid
+from painter_cli.planning.planes import choose_planes
+from painter_cli.planning.selection import load_observation
+from painter_cli.products.model_oifits import write_model
+from tests.oifits.handmade import WAVE, binary, instrument, save, table, visibility
+
+OBSERVABLES = {
+    "OI_VIS2": ("VIS2DATA", "VIS2ERR"),
+    "OI_T3": ("T3PHI", "T3PHIERR"),
+    "OI_VIS": ("VISPHI", "VISPHIERR"),
+}
+
+
+def true_binary(observation, **fractions):
+    cube = np.zeros((1, 32, 32), np.float32)
+    cube[0, 16, 16], cube[0, 16 - 6, 16 - 14] = 1 / 1.4, 0.4 / 1.4
+    planes = choose_planes(observation.blocks, 1)
+    return SimpleNamespace(cube=cube, grid=Grid(32, 1.0), planes=planes, fractions=fractions)
+
+
+def write(paths, output, **keys):
+    observation = load_observation(paths, DataConfig(**keys))
+    write_model(output, observation, true_binary(observation))
+    return observation
+
+
+def residuals(path, extname):
+    value, error = OBSERVABLES[extname]
+    found = [np.empty(0)]
+    with fits.open(path) as hdus:
+        for data in (hdu.data for hdu in hdus if hdu.name == extname):
+            model, given, sigma, flag = (np.ravel(data[name]) for name in (f"NS_MODEL_{value}", value, error, "FLAG"))
+            keep = np.isfinite(model) & ~flag
+            found.append((model[keep] - given[keep]) / sigma[keep])
+    return np.concatenate(found)
+
+
+def assert_valid(path):
+    assert oifits.open(str(path), quiet=True).isconsistent()
+    if shutil.which("fitsverify"):
+        assert "verification OK" in subprocess.run(["fitsverify", "-q", path], capture_output=True, text=True).stdout
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_true_image_predicts_the_data_as_given(tmp_path, sign):
+    hdus, output = binary(noise=0), tmp_path / "model.oifits"
+    hdus["OI_VIS"].data["VISPHI"] *= sign
+    hdus["OI_T3"].data["T3PHI"][0] += 360
+    write([save(hdus, tmp_path / "obs.fits")], output)
+    for extname, (value, _) in OBSERVABLES.items():
+        np.testing.assert_array_equal(fits.getdata(output, extname)[value], hdus[extname].data[value])
+        np.testing.assert_allclose(residuals(output, extname), np.zeros(hdus[extname].data[value].size), atol=1e-3)
+    data = fits.getdata(output, "OI_VIS")
+    amplitude = np.abs(visibility(np.column_stack([data["UCOORD"], data["VCOORD"]]), WAVE))
+    np.testing.assert_allclose(data["NS_MODEL_VISAMP"], amplitude, atol=1e-5)
+    assert fits.getval(output, "PNTRSIGN", "OI_VIS") == sign
+    assert_valid(output)
+
+
+def test_only_used_data_have_a_model_even_in_an_earlier_model_file(tmp_path):
+    hdus = binary()
+    hdus["OI_VIS2"].data["VIS2ERR"][3] = 0
+    first, second = tmp_path / "first.oifits", tmp_path / "second.oifits"
+    write([save(hdus, tmp_path / "obs.fits")], first)
+    write([first], second, wavelength_um=(1.4, 1.6), use=("v2", "t3phi"), v2_error_floor=1.0)
+    assert [len(residuals(second, extname)) for extname in OBSERVABLES] == [44, 32, 0]
+    assert fits.getdata(second, "OI_VIS2")["VIS2ERR"].max() == 0.01
+    assert_valid(second)
+
+
+def test_background_scales_the_model(tmp_path):
+    observation = load_observation([save(binary(), tmp_path / "obs.fits")], DataConfig())
+    write_model(tmp_path / "model.oifits", observation, true_binary(observation, BACKGROUND_FRACTION=np.array([0.5])))
+    data = fits.getdata(tmp_path / "model.oifits", "OI_VIS2")
+    np.testing.assert_allclose(data["NS_MODEL_VIS2DATA"], data["VIS2DATA"] / 4, atol=1e-5)
+
+
+def with_array(hdus, scale):
+    names = ["A", "B", "C", "D"]
+    header = {"ARRNAME": "ARR", "FRAME": "GEOCENTRIC", "ARRAYX": 0.0, "ARRAYY": 0.0, "ARRAYZ": 0.0}
+    stations = {"STA_INDEX": range(4), "DIAMETER": np.ones(4), "STAXYZ": np.eye(4, 3) * scale}
+    for hdu in hdus[3:]:
+        hdu.header["ARRNAME"] = "ARR"
+    return [*hdus, table("OI_ARRAY", header, TEL_NAME=names, STA_NAME=names, **stations)]
+
+
+def test_names_and_ids_of_several_inputs_do_not_clash(tmp_path):
+    files = [
+        with_array(binary(), 1),
+        with_array(binary((5, "Test Star", 80.0, -20.0), wave=WAVE[:7] * 2), 2),
+        [*with_array(binary((1, "Elsewhere", 10.0, 5.0)), 1), *instrument("INS_2", WAVE * 3)],
+    ]
+    paths, output = [save(hdus, tmp_path / f"{n}.fits") for n, hdus in enumerate(files)], tmp_path / "model.oifits"
+    before = write(paths, output, target=("Test Star",))
+    assert_valid(output)
+    with fits.open(output) as hdus:
+        assert hdus["OI_TARGET"].data["TARGET"].tolist() == ["Test Star", "Elsewhere"]
+        links = [(h.header["INSNAME"], h.header.get("ARRNAME")) for h in hdus if h.name == "OI_VIS2"]
+    assert links == [("INS", "ARR"), ("INS_2", "ARR_2"), ("INS", "ARR"), ("INS_2_2", None)]
+    after = load_observation([output], DataConfig(target=("Test Star",)))
+    for old, new in zip(before.blocks, after.blocks, strict=True):
+        np.testing.assert_array_equal(old.frequency, new.frequency)
+    assert np.mean(residuals(output, "OI_T3") ** 2) == pytest.approx(1, abs=0.3)
+
+
+def test_a_changed_input_leaves_no_file(tmp_path):
+    observation = load_observation([save(binary(), tmp_path / "obs.fits")], DataConfig())
+    save(binary(seed=1), tmp_path / "obs.fits")
+    with pytest.raises(InputError, match="changed"):
+        write_model(tmp_path / "model.oifits", observation, true_binary(observation))
+    assert [path.name for path in tmp_path.iterdir()] == ["obs.fits"]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("pattern", "target"),
+    [("pionier_fscma/*", ()), ("matisse_94aqr/*", ()), ("oimaging*", ()), ("oifits2_all*", ("alp_tau",))],
+)
+def test_public_files(shared_data, tmp_path, pattern, target):
+    output = tmp_path / "model.oifits"
+    observation = write(sorted((shared_data / "oifits").glob(pattern)), output, target=target)
+    assert_valid(output)
+    used = [observation.count(kind) for kind in ("v2", "t3phi", "visphi")]
+    assert [len(residuals(output, extname)) for extname in OBSERVABLES] == used
