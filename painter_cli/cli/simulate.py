@@ -88,7 +88,7 @@ def command(
             raise ConfigError(f"{path}: is an input of this command; name another output with -o")
 
     sky, coverage, usual_visphi = _plan(request)
-    model = visphi or usual_visphi
+    model: Any = visphi or usual_visphi
     data = observe(sky, coverage, Noise(snr_db, noise_floor), None if model == "none" else model, seed)
     counts = {
         kind: sum(b.usable.sum() for b in data.blocks if b.kind == kind.lower()) for kind in ("V2", "T3PHI", "VISPHI")
@@ -135,7 +135,8 @@ def _plan(request: _Request) -> tuple["Sky", "Coverage", str]:
         from painter_cli.config.schema import DataConfig
         from painter_cli.planning.selection import load_observation
 
-        observation = load_observation(request.like, DataConfig(request.targets, wavelength_um=request.wavelength_um))
+        selection = DataConfig(request.targets, wavelength_um=request.wavelength_um, visphi_sign=1)
+        observation = load_observation(request.like, selection)
         coverage = coverages.of_observation(observation, _name(request))
         wave = np.unique(np.quantile(coverage.wave, np.linspace(0, 1, LIKE_PLANES), method="nearest"))
         sky = _sky(request, image, wave, FIELD_IN_FRINGES / coverage.highest_frequency)

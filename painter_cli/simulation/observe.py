@@ -81,6 +81,6 @@ def _measure(block: Block, visibility: Complexes, noise: Noise, generator: np.ra
 
 def _detrend(phase: Floats, wave: Floats, terms: int) -> Floats:
     """Each row of `phase` (row, channel), unwrapped, less its least-squares fit by `terms` of a + b / lambda."""
-    basis = np.vander(wave.mean() / wave - 1, terms, increasing=True)
+    basis = np.vander(np.nan_to_num(np.nanmean(wave) / wave - 1), terms, increasing=True)
     unwrapped = np.unwrap(phase, axis=1)
     return unwrapped - (basis @ np.linalg.lstsq(basis, unwrapped.T)[0]).T
