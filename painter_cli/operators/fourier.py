@@ -43,7 +43,7 @@ def plan_bytes(samples: int, size: int, transform: str = "auto") -> int:
     if name == "dft":
         return samples * (16 * ((size + 1) // 2) + 16)
     if name == "finufft":
-        return 16 * samples + 30_000
+        return 32 * samples + 30_000
     grid = 2 << (size - 1).bit_length()
     return 32 * (grid**2 + size**2) + 224 * samples
 
@@ -54,8 +54,8 @@ def transform_once(image: Floats, frequency: Floats) -> Complexes:
     if len(frequency) > _DIRECT_LIMIT:
         import finufft
 
-        modes = image.astype(np.complex128, order="C")
-        return finufft.nufft2d2(*radians(frequency), modes, eps=1e-11, isign=-1, nthreads=1, upsampfac=2.0)
+        (y, x), modes = radians(frequency), image.astype(np.complex128, order="C")
+        return finufft.nufft2d2(y, x, modes, eps=1e-11, isign=-1, nthreads=1, upsampfac=2.0)
     along_y, along_x = (
         np.exp(-2j * np.pi * np.outer(np.arange(length) - length // 2, cycles - np.round(cycles)))
         for length, cycles in zip(image.shape, frequency.T, strict=True)
@@ -68,9 +68,9 @@ def _resolve(samples: int, size: int, transform: str) -> str:
     """The faster plan by a fixed model, in ns for a forward and an adjoint transform (benchmarks/kernels.py)."""
     if transform != "auto":
         return transform
-    exact = samples * (0.04 * size**2 + 1.0 * size)
-    gridded = 30_000 + 35 * size**2 + 60 * samples
-    return "dft" if exact <= gridded else "finufft"
+    exact = samples * (0.047 * size**2 + 1.4 * size)
+    gridded = 30_000 + 34 * size**2 + 180 * samples
+    return "dft" if exact <= gridded and samples <= 4000 else "finufft"  # Beyond that the tables leave the cache.
 
 
 def _checked(frequency: Floats) -> Floats:

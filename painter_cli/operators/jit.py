@@ -15,14 +15,17 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.cpython.hashing  # Defines symbols that cached code may refer to.
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every fast-math flag that leaves NaN and infinity alone, so that a diverging solver is still noticed.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -30,9 +33,10 @@ def kernel(function: Function) -> Function:
 
     The cache follows the function's own file and the jit modules: a kernel must not call one from any other file.
     """
-    compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled: Any = numba.njit(**_OPTIONS)(function)
     if compiled is not function:  # It is the same under NUMBA_DISABLE_JIT.
-        compiled._cache = _Cache(function)
+        with contextlib.suppress(OSError):  # With no source file there is no cache.
+            compiled._cache = _Cache(function)
     return cast(Function, compiled)
 
 
@@ -46,14 +50,14 @@ class _Cache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._source = Path(inspect.getfile(function))
+        self._stamp = _stamp(self._source)  # Now, as the file may be upgraded before the function is first called.
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        rtsys.initialize(target_context)  # All that compiled code needs; Numba's full set-up takes 0.15 s more.
         with contextlib.suppress(OSError):
-            path, stamp = self._entry(sig, target_context.codegen())
-            content = path.read_bytes()
+            content = self._path(sig, target_context.codegen()).read_bytes()
             digest, payload = content[:32], content[32:]
-            if digest == hashlib.sha256(stamp + payload).digest():
+            if digest == self._digest(payload):
                 return CompileResult._rebuild(target_context, *pickle.loads(payload))
         _announce()
         return None
@@ -63,16 +67,19 @@ class _Cache(NullCache):
             return
         payload = dumps(cres._reduce())
         with contextlib.suppress(OSError):
-            path, stamp = self._entry(sig, cres.codegen)
-            path.write_bytes(hashlib.sha256(stamp + payload).digest() + payload)  # A torn file fails its digest.
+            self._path(sig, cres.codegen).write_bytes(self._digest(payload) + payload)
 
-    def _entry(self, signature: Any, codegen: Any) -> tuple[Path, bytes]:
-        """The file for this signature and processor, and the stamp of the source that it must have been made from."""
+    def _digest(self, payload: bytes) -> bytes:
+        """A file that is torn, or was made from other source, fails this."""
+        return hashlib.sha256(self._stamp + payload).digest()
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        """The file for this signature and processor."""
         function = self._function
         closure = [cell.cell_contents for cell in function.__closure__ or ()]
         key = repr((str(self._source), signature, closure, codegen.magic_tuple(), sys.version, numba.__version__))
         name = f"{self._source.stem}.{function.__name__}.{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
-        return _cache_folder(self._source.parent) / name, _stamp(self._source)
+        return _cache_folder(self._source.parent) / name
 
 
 @functools.cache

@@ -45,9 +45,9 @@ class WaveletBases:
     def synthesise(self, coefficients: Floats) -> Floats:
         """The weighted sum of W^T c over the bases, which undoes `analyse`: (basis, P, P) -> float32 (y, x)."""
         work, image = self._work(), np.zeros((self._size, self._size), np.float32)
-        for own, weight, *tables in zip(coefficients, self.weights, *self._tables, strict=True):
+        for own, weight, taps, length, rows in zip(coefficients, self.weights, *self._tables, strict=True):
             work[kernels.COEFFICIENTS, :, : self.shape[2]] = own
-            kernels.transform(work, *tables, kernels.SYNTHESIS)
+            kernels.transform(work, taps, length, rows, kernels.SYNTHESIS)
             image += np.float32(weight) * work[kernels.COEFFICIENTS, : self._size, : self._size]
         return image
 

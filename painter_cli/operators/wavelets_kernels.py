@@ -79,7 +79,7 @@ def _filter(work: Floats, source: int, target: int, side: int, taps: Floats, len
 
 
 @kernel
-def transform(work: Floats, taps: Floats, length: int, rows: Integers, direction: int) -> None:
+def transform(work: Floats, taps: Floats, length: int, rows: Integers, direction: int | np.intp) -> None:
     """For one basis, analyse the IMAGE sheet into COEFFICIENTS, or synthesise COEFFICIENTS in place."""
     _, padded, stride = work.shape
     sheet, levels = padded * stride, rows.shape[1]
@@ -140,10 +140,11 @@ def fused_step(
         for i in range(whole, size):
             work[IMAGE, j, i] = image[j, i]
     primal = dual = 0.0
+    analysis, synthesis = np.intp(ANALYSIS), np.intp(SYNTHESIS)  # As literals, each would be compiled separately.
     for basis in range(len(weights)):
-        transform(work, taps[basis], lengths[basis], rows[basis], np.intp(ANALYSIS))
+        transform(work, taps[basis], lengths[basis], rows[basis], analysis)
         gap, change = _shrink(work, state[basis], padded >> rows.shape[2], threshold, relaxation)
-        transform(work, taps[basis], lengths[basis], rows[basis], np.intp(SYNTHESIS))
+        transform(work, taps[basis], lengths[basis], rows[basis], synthesis)
         primal, dual = primal + weights[basis] * gap, dual + weights[basis] * change
         gain = np.float32(rho * weights[basis])
         for j in range(size):

@@ -8,9 +8,7 @@ from typing import Protocol
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.operators.fourier import FourierPlan, make_plan, plan_bytes
 from painter_cli.solver.image_step_direct import DirectStep
-from painter_cli.solver.image_step_iterative import IterativeStep
-
-DIRECT_LIMIT = 1000  # Samples up to which the dense inverse is used.
+from painter_cli.solver.image_step_iterative import STEPS, IterativeStep
 
 
 class ImageStep(Protocol):
@@ -18,7 +16,7 @@ class ImageStep(Protocol):
 
     plan: FourierPlan
 
-    def solve(self, prior: Floats, target: Complexes, eta: float, image: Floats, steps: int = 4) -> Complexes:
+    def solve(self, prior: Floats, target: Complexes, eta: float, image: Floats, steps: int = STEPS) -> Complexes:
         """Write x into `image` and return F x, complex128 (sample,). The result depends on the arguments alone.
 
         `prior` and `image` are distinct float32 (y, x) arrays. With many samples, x is `steps` conjugate-gradient
@@ -28,11 +26,16 @@ class ImageStep(Protocol):
 
 def make_image_step(frequency: Floats, rho: Floats, size: int, transform: str = "auto") -> ImageStep:
     """Prepare step IV for `frequency`, (sample, 2) as (y, x) in cycles a pixel, and the penalties `rho`, (sample,)."""
-    step = DirectStep if len(frequency) <= DIRECT_LIMIT else IterativeStep
+    step = DirectStep if len(frequency) <= _direct_limit(size) else IterativeStep
     return step(make_plan(frequency, size, transform), frequency, rho, size)
 
 
 def image_step_bytes(samples: int, size: int, transform: str = "auto") -> int:
     """The memory that a step holds between calls, with its plan."""
-    own = 8 * samples * (samples + 7) if samples <= DIRECT_LIMIT else 12 * size**2 + 8 * samples
+    own = 8 * samples * (samples + 7) if samples <= _direct_limit(size) else 25 * size**2 + 24 * samples
     return own + plan_bytes(samples, size, transform)
+
+
+def _direct_limit(size: int) -> int:
+    """Samples up to which the exact solve, with its few factorisations in a run, is measured to be the faster."""
+    return min(400 + 4 * size, 1000)

@@ -26,7 +26,8 @@ class DirectStep:
         self._phase = middle_phase(self._frequency, size)
         self._eta = np.nan
 
-    def solve(self, prior: Floats, target: Complexes, eta: float, image: Floats, steps: int = 4) -> Complexes:
+    def solve(self, prior: Floats, target: Complexes, eta: float, image: Floats, steps: int = 0) -> Complexes:
+        """Exact, so it needs neither `steps` nor what `image` held."""
         if target.shape != self._phase.shape:
             raise ValueError(f"target of shape {target.shape} for {len(self._phase)} samples")
         if eta != self._eta:
@@ -37,7 +38,8 @@ class DirectStep:
         return values
 
     def _factor(self, eta: float) -> None:
-        self._scale = np.sqrt(np.maximum(self._rho / eta, 1e-60))
+        # The upper limit is as good as a constraint, and keeps I above the rounding of S G S where samples coincide.
+        self._scale = np.sqrt(np.clip(self._rho / eta, 1e-60, 1e10 / self._size**2))
         real, imag = (_inverse(block, self._scale) for block in _gram_blocks(self._frequency, self._size))
         self._inverses = np.zeros((len(real), len(real) + 1))
         self._inverses[:, :-1] = real
@@ -58,7 +60,7 @@ def _inverse(gram: Floats, scale: Floats) -> Floats:
     """The lower triangle of (I + S G S)^-1, with zeros above. Overwrites `gram`."""
     gram *= scale
     gram *= scale[:, None]
-    np.fill_diagonal(gram, 1 + (1 + 1e-13) * gram.diagonal())  # The margin outweighs rounding where samples coincide.
+    np.fill_diagonal(gram, 1 + gram.diagonal())
     factor, failed = lapack.dpotrf(gram.T, overwrite_a=True)
     if failed:
         raise DivergedError("the penalties of the image step are not finite")

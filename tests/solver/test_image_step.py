@@ -1,9 +1,11 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
-from painter_cli.solver.image_step import DIRECT_LIMIT, make_image_step
+from painter_cli.solver.image_step import image_step_bytes, make_image_step
 
-MANY = DIRECT_LIMIT + 200
+MANY = 1200  # Solved by conjugate gradients at every size.
 
 
 class Problem:
@@ -13,7 +15,7 @@ class Problem:
         rng = np.random.default_rng(count)
         self.size, self.eta = size, 3.0 * size**2
         self.frequency = rng.uniform(-band, band, (count, 2)) * [1, 0.7]
-        self.frequency[1::4] = self.frequency[2::4][:1] + 1e-9 if count > 2 else 0.1
+        self.frequency[1::4] = self.frequency[2::4][:1] + 1e-9 if count > 2 else band
         self.frequency[0] = 0
         self.rho = 10 ** rng.uniform(-3.5, 2.5, count)
         self.rho[0] = 10 * self.rho.sum()
@@ -45,3 +47,72 @@ def test_step_equals_a_dense_solve(transform, size, count):
     assert np.linalg.norm(image.ravel() - expected) < 1e-3 * np.linalg.norm(expected)
     assert np.abs(values - problem.matrix @ expected).max() < 1e-4
     assert np.abs(values - problem.matrix @ image.ravel()).max() < 1e-4
+
+
+@pytest.mark.parametrize("band", [0.0, 0.01, 0.1, 0.9])
+def test_conjugate_gradients_reach_the_solution_in_any_band(band):
+    problem = Problem(36, MANY, band)
+    step, image, expected = problem.step(), np.ones_like(problem.prior) / 99, problem.solution()
+    for _ in range(3):
+        step.solve(problem.prior, problem.target, problem.eta, image, steps=100)
+    assert np.linalg.norm(image.ravel() - expected) < 1e-3 * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("eta", [1e4, 1e2, 1.0])
+def test_each_conjugate_gradient_step_lowers_the_objective(eta):
+    problem = Problem(32, MANY)
+    problem.eta = eta
+    step, objectives = problem.step(), []
+    for steps in range(9):
+        image = problem.prior * 1.5
+        step.solve(problem.prior, problem.target, eta, image, steps)
+        objectives.append(problem.objective(image))
+    assert np.all(np.diff(objectives) < 0)
+    assert image.sum() == pytest.approx(problem.target[0].real, abs=1e-3)
+
+
+@pytest.mark.parametrize("count", [50, MANY])
+def test_earlier_calls_change_no_bit(count):
+    problem = Problem(24, count)
+    used, image = problem.step(), problem.prior.copy()
+    for eta in (10.0, 500.0, 500.0, 70.0):
+        start = image.copy()
+        values = used.solve(problem.prior, problem.target, eta, image)
+        assert np.array_equal(problem.step().solve(problem.prior, problem.target, eta, start), values)
+        assert np.array_equal(start, image)
+        values[:] = 0
+
+
+@pytest.mark.parametrize("count", [50, MANY])
+def test_nan_reaches_the_image(count):
+    problem = Problem(16, count)
+    problem.target[7], image = np.nan, problem.prior.copy()
+    assert np.isnan(problem.step().solve(problem.prior, problem.target, problem.eta, image)).any()
+    assert np.isnan(image).any()
+
+
+def test_identical_samples_with_huge_penalties_and_a_sample_with_none():
+    frequency, rho = np.array([[0, 0], [0.1, 0.2], [0.1, 0.2], [-0.1, -0.2], [0.3, 0]]), np.array([*[1e20] * 4, 0])
+    target, prior = np.array([1, 0.3j, 0.3j, -0.3j, 5]), np.zeros((16, 16), np.float32)
+    step, image = make_image_step(frequency, rho, 16), prior.copy()
+    values = step.solve(prior, target, 1.0, image)
+    np.testing.assert_allclose(values[:4], target[:4], atol=1e-6)
+    np.testing.assert_allclose(values, step.plan.forward(image), atol=1e-5)
+
+
+@pytest.mark.parametrize(("size", "count"), [(128, 184), (64, 600), (128, MANY), (48, 3000)])
+def test_memory_estimate_is_near_what_is_held(size, count):
+    frequency = np.random.default_rng(0).uniform(-1 / 6, 1 / 6, (count, 2))
+    prior, image = np.zeros((2, size, size), np.float32)
+
+    def solved():
+        step = make_image_step(frequency, np.ones(count), size, "dft")
+        step.solve(prior, np.ones(count, complex), 1.0, image)
+        return step
+
+    solved()  # Imports and compiles.
+    tracemalloc.start()
+    step = solved()
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert image_step_bytes(count, size, step.plan.name) == pytest.approx(held, rel=0.1)
