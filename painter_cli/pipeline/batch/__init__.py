@@ -1,0 +1,1 @@
+"""Many reconstructions over an archive, each in a process of its own."""
