@@ -1,6 +1,7 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from painter_cli.errors import ConfigError
@@ -16,7 +17,7 @@ _MARKS = (  # the mark of UTF-32 begins with that of UTF-16
 def read_text(path: Path) -> str:
     """The file's text, with plain newlines and no byte-order mark. Raises ConfigError if it is unreadable or binary.
 
-    UTF-8, UTF-16 and UTF-32 are recognised. Anything else is read as Windows-1252, which is right for ASCII and for
+    UTF-8, UTF-16 and UTF-32 are recognised. Other bytes are read as Windows-1252, which is right for
     the micro and degree signs in nearly every code page.
     """
     try:
@@ -30,10 +31,14 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise ConfigError(f"{path}: not a text file, or damaged {encoding.upper()}") from error
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = re.sub("[\udc80-\udcff]", _from_code_page, raw.decode(errors="surrogateescape"))
     if "\0" in text:
         raise ConfigError(f"{path}: not a text file")
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _from_code_page(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _encoding(raw: bytes) -> str:

@@ -1,6 +1,7 @@
 """`painter inspect`."""
 
 import json
+import sys
 from pathlib import Path
 
 import click
@@ -30,4 +31,4 @@ def command(
 
     record = inspect_files(files, load_config(config_file, settings, targets))
     text = json.dumps(record, indent=2) if as_json else as_text(record)
-    click.echo(text.encode(errors="backslashreplace").decode())  # a file's name may not be valid UTF-8
+    click.echo(text.encode(sys.stdout.encoding, errors="backslashreplace"))  # names may not fit the locale

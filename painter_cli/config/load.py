@@ -16,6 +16,8 @@ from painter_cli.text import read_text
 
 _Values = dict[tuple[str, str], Any]  # by section and key
 _SYNTAX_HINTS = (
+    (r"[\u00a0\u200b\u202f]", "the line holds a no-break or invisible space: type it again"),
+    (r"^\s*```", "remove the Markdown fences"),
     (r"[\u2018\u2019\u201c\u201d]", 'use straight quotes, "like these"'),
     (r'"[^"]*\\', "a backslash in double quotes begins an escape: write a path with / or in 'single quotes'"),
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true or false in lower case"),

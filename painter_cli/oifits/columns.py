@@ -41,6 +41,8 @@ def cells(hdu: fits.BinTableHDU, name: str, width: int | None = None) -> np.ndar
     """A column as (row, width), whatever its TDIM."""
     if not has(hdu, name):
         raise TableError(f"it has no column {name}")
+    if hdu.data.itemsize != hdu.header["NAXIS1"]:
+        raise TableError("its columns do not add up to the length of a row")
     column = hdu.data[name]
     if column.dtype == object:  # arrays of variable length
         if len({len(cell) for cell in column}) > 1:

@@ -33,7 +33,10 @@ def read_oifits(path: Path, file: int = 0) -> Contents:
             raise InputError(f"{path}: a FITS file, but not OIFITS: it has no OI_VIS2, OI_T3 or OI_VIS table")
         tables, fluxes, remarks = _read_measurements(hdus, file)
         used = {int(number) for table in tables for number in np.unique(table.target_id)}
-        targets = _read_targets(hdus, used)
+        try:
+            targets = _read_targets(hdus, used)
+        except TableError as error:
+            raise InputError(f"{path}: OI_TARGET is damaged: {error}") from error
         category = keyword(hdus[0], "ESO PRO CATG")
         if "RAW" in category.upper().split("_") or category.upper() in ("SINGLE_SCI_VIS", "DUAL_SCI_VIS"):
             remarks.append(f"the data are uncalibrated (ESO PRO CATG = {category}), so the image will be wrong")

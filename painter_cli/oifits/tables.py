@@ -16,6 +16,7 @@ VALUE_COLUMNS: dict[Kind, tuple[str, str]] = {
     "t3phi": ("T3PHI", "T3PHIERR"),
     "visphi": ("VISPHI", "VISPHIERR"),
 }
+_HUGE = 1e30  # a number beyond this, or an error below its inverse, is filler whose square may overflow
 _LONGEST_WAVE = 0.05  # m; a longer one is in some other unit
 
 
@@ -41,11 +42,12 @@ def read_table(hdu: fits.BinTableHDU, grid: fits.BinTableHDU, kind: Kind, file: 
     read = columns.numbers if kind == "v2" else columns.radians
     value, error = (read(hdu, name, len(wave)) for name in VALUE_COLUMNS[kind])
     uv = _legs(hdu, kind)
+    uv[~(np.abs(uv) < _HUGE)] = np.nan
     length = np.linalg.norm(uv, axis=2)
     faults = {
         "flagged": columns.flags(hdu, len(wave)),
-        "value not finite": ~np.isfinite(value),
-        "error not finite or not above 0": ~(np.isfinite(error) & (error > 0)),
+        "value not finite": ~(np.abs(value) < _HUGE),
+        "error not finite or not above 0": ~((error > 1 / _HUGE) & (error < _HUGE)),
         "no wavelength": np.isnan(wave),
         "no baseline": np.any(~np.isfinite(length) | (length == 0), axis=1, keepdims=True),
     }
@@ -98,7 +100,7 @@ def phase_order(hdu: fits.BinTableHDU) -> int | None:
 def _channels(grid: fits.BinTableHDU) -> tuple[Floats, Floats]:
     """Wavelengths (NaN where unusable) and widths (0 where unknown), m."""
     wave = columns.metres(grid, "EFF_WAVE")
-    wave[~(np.isfinite(wave) & (wave > 0))] = np.nan
+    wave[~(np.isfinite(wave) & (wave > 1 / _HUGE))] = np.nan
     if np.isnan(wave).all():
         raise TableError("its OI_WAVELENGTH has no EFF_WAVE above 0")
     if np.nanmax(wave) > _LONGEST_WAVE:

@@ -113,6 +113,12 @@ def test_objects_are_checked_too():
     assert load_config({"data": {"mjd": np.array([1, 2])}, "image": {"size": np.int64(16)}}).data.mjd == (1, 2)
 
 
+def test_a_stray_byte_leaves_the_rest_utf8(tmp_path):
+    path = tmp_path / "run.toml"
+    path.write_bytes(b"# 2 \xb5m\n" + '[data]\ntarget = "µ Cep"'.encode())
+    assert load_config(path).data.target == ("µ Cep",)
+
+
 def test_unreadable_files(tmp_path):
     (tmp_path / "binary").write_bytes(bytes(range(256)))
     for name, cause in [("none", "no such file"), (".", "cannot read"), ("binary", "not a text file")]:

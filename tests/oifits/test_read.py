@@ -28,7 +28,7 @@ def test_bad_values_are_dropped_and_counted_but_odd_ones_kept(read):
     data = hdus["OI_VIS2"].data
     data["FLAG"][0, :2] = True
     data["VIS2DATA"][0, 1:5] = [np.nan, np.inf, -0.1, 1.2]
-    data["VIS2ERR"][1, :3] = [0, -1, np.nan]
+    data["VIS2ERR"][1, :3] = [0, -1, 1e300]
     data["UCOORD"][2] = np.nan
     data["UCOORD"][3] = data["VCOORD"][3] = 0
     hdus["OI_WAVELENGTH"].data["EFF_WAVE"][-1] = 0
@@ -167,6 +167,16 @@ def test_broken_files_name_their_fault(tmp_path, damage, cause, reader):
     path.write_bytes(damage(path.read_bytes()))
     with pytest.raises(InputError, match=f"obs.fits: .*{cause}"):
         reader(path)
+
+
+def test_columns_that_do_not_fill_the_row_are_not_read_askew(tmp_path):
+    path = save(binary(), tmp_path / "obs.fits")
+    raw = path.read_bytes()
+    path.write_bytes(raw.replace(b"'2I  ", b"'1I  ", 1))
+    assert "OI_VIS2 (HDU 3) is passed over: its columns do not add up" in read_oifits(path).warnings[0]
+    path.write_bytes(raw.replace(b"'16A ", b"'12A ", 1))
+    with pytest.raises(InputError, match="OI_TARGET is damaged"):
+        read_oifits(path)
 
 
 def test_what_is_oifits(tmp_path):
