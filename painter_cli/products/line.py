@@ -14,7 +14,7 @@ from painter_cli.products.units import LIGHT_SPEED
 
 _FAINT = 0.05  # share of the line's peak below which a velocity or a position is left blank
 _BRIGHT = 0.5  # share of the continuum's peak above which a pixel may tell how much the line dilutes it
-_SMOOTHING = 0.5  # of the beam; an image is good to about that
+_SMOOTHING = 0.3  # of the beam: more spreads the line over the star, and less lets in noise
 
 
 @dataclass(frozen=True)

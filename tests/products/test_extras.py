@@ -140,7 +140,7 @@ def test_rotating_disc(write, shared_data):
     truth = shared_data / "simulated" / "line_disk.truth.fits"
     cube, wave = fits.getdata(truth).astype(np.float32), fits.getdata(truth, "CHANNELS")["WAVE"]
     planes = replace(even_planes(2.163, 2.169, 24), wave=np.array(wave, float))
-    solution = binary(cube=cube, planes=planes, grid=Grid(64, 0.25), beam=Beam(2.5, 2.0, 0))
+    solution = binary(cube=cube, planes=planes, grid=Grid(64, 0.25), beam=Beam(3.75, 2.85, 125))
     hdus = write(solution, line_um=(2.1636, 2.1684))
     ratio = cube[0, 32, 32] / cube[:, 32, 32] - 1  # the line is dark on the star
     np.testing.assert_allclose(hdus["PHOTOCENTRES"].data["LINE_RATIO"], ratio, rtol=0.2, atol=0.005)

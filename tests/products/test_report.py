@@ -17,6 +17,7 @@ from painter_cli.products.cube import write_cube
 from painter_cli.products.extras import plan_extras
 from painter_cli.products.report import sky, thumbnail_png, write_report
 from painter_cli.products.report.regions import brightest_regions
+from painter_cli.products.result import Beam
 from tests.products.scenes import binary, fit_points, observation, outflow, spot
 
 
@@ -72,9 +73,16 @@ def test_ticks_and_contours_fall_on_the_source():
 
 
 def test_regions_are_the_two_stars_with_their_spectra():
-    star, companion = brightest_regions(binary())
+    star, companion = brightest_regions(binary(beam=Beam(3.2, 3.2, 0)))
     assert [(region.row, region.column) for region in (star, companion)] == [(16, 16), (22, 6)]
     np.testing.assert_allclose(companion.share, np.linspace(0.2, 0.4, 4), rtol=0.05)
+
+
+def test_large_star_leaves_a_region_for_its_faint_companion():
+    grid = Grid(32, 0.5)
+    cube = 0.97 * spot(grid, -2, -2, 1.8) + 0.03 * spot(grid, 5, 5, 0.8)
+    companion = brightest_regions(binary(1, cube=cube[np.newaxis]))[1]
+    assert (grid.east[companion.column], grid.north[companion.row]) == (5, 5)
 
 
 def test_page_has_every_part_and_needs_nothing_else(full_page):

@@ -24,6 +24,7 @@ def thumbnail_png(cube_path: Path) -> bytes:
     with open_fits(cube_path) as hdus:
         mean = hdus[0].data.mean(axis=0)
     mean = binned(mean, math.ceil(len(mean) / _THUMBNAIL_PIXELS))
+    mean = mean.clip(max=max(np.sort(mean, axis=None)[-2], 1e-3 * mean.max()))  # a one-pixel star would hide the rest
     nearest = np.arange(_THUMBNAIL_PIXELS) * len(mean) // _THUMBNAIL_PIXELS
     return png(stretched(mean[np.ix_(nearest, nearest)]), HEAT)
 

@@ -80,7 +80,7 @@ def _histogram(axes: Axes, normalised: Floats) -> None:
 
 def convergence(history: dict[str, Floats]) -> bytes:
     figure = Figure(_WIDE)
-    left, right = figure.subplots(1, 2, gridspec_kw={"left": 0.07, "right": 0.985, "bottom": 0.13, "top": 0.97})
+    left, right = (figure.add_axes((edge, 0.13, 0.39, 0.84)) for edge in (0.095, 0.595))
     left.axhline(1, color="k", linewidth=0.6)
     panels = (
         (left, "reduced χ²", {f"chi2_{kind}": kind.upper() for kind in KINDS}),

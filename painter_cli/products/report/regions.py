@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from painter_cli.arrays import Floats
 from painter_cli.products.beam import convolve
 from painter_cli.products.result import Solution
 
 _MOST = 5
-_FAINTEST = 0.02  # share of the flux
+_TRIES = 30
+_FAINTEST = 0.01  # share of the flux
 
 
 @dataclass(frozen=True)
@@ -21,19 +23,20 @@ class Region:
 
 
 def brightest_regions(solution: Solution) -> list[Region]:
-    """Discs with the beam's FWHM as radius round the peaks of the mean image. A pixel counts in the first only."""
+    """Discs of the beam's area: on the peaks of the mean image first, so that a large star cannot take them all."""
     grid, beam, mean = solution.grid, solution.beam, solution.cube.mean(axis=0)
-    radius = max(float(np.sqrt(beam.major_mas * beam.minor_mas)), grid.pixel_mas)
-    (smooth,) = convolve(mean[np.newaxis], beam, grid, 0.5)
-    free = np.ones(mean.shape, bool)
+    radius = max(float(np.sqrt(beam.major_mas * beam.minor_mas)) / 2, grid.pixel_mas)
+    (smooth,) = convolve(mean[np.newaxis], beam, grid, 0.3)
+    peaks = (smooth == ndimage.maximum_filter(smooth, 3)) & (smooth > _FAINTEST * smooth.max())
+    rank = smooth + peaks * smooth.max()
     regions: list[Region] = []
-    for _ in range(_MOST):
-        row, column = np.unravel_index(smooth.argmax(), smooth.shape)
-        distance = np.hypot(grid.east - grid.east[column], grid.north[:, np.newaxis] - grid.north[row])
-        inside = free & (distance <= radius)
-        if smooth[row, column] <= 0 or (regions and mean[inside].sum() < _FAINTEST):
+    for _ in range(_TRIES):
+        row, column = np.unravel_index(rank.argmax(), rank.shape)
+        if len(regions) == _MOST or rank[row, column] < 0:
             break
-        regions.append(Region(int(row), int(column), radius, solution.cube[:, inside].sum(axis=1)))
-        free &= ~inside
-        smooth[distance <= 1.5 * radius] = 0
+        distance = np.hypot(grid.east - grid.east[column], grid.north[:, np.newaxis] - grid.north[row])
+        inside = distance <= radius
+        if not regions or mean[inside].sum() >= _FAINTEST:
+            regions.append(Region(int(row), int(column), radius, solution.cube[:, inside].sum(axis=1)))
+        rank[distance < 2 * radius] = -1
     return regions
