@@ -62,7 +62,7 @@ def wavelet_cases() -> Iterator[Case]:
 
     def fused() -> None:
         for plane in range(PLANES):
-            bases.step(cube[plane], state[plane], 0.1, 1.5, 1.0, pull[plane], True)
+            bases.step(cube[plane], state[plane], 0.1, 1.5, 1.0, pull[plane])
 
     def library() -> None:
         for name in PAPER_WAVELETS:

@@ -69,20 +69,37 @@ class ImageConfig:
 
 @dataclass(frozen=True)
 class RegularizationConfig:
-    """Weights of the priors, in units of the noise scale of the data. 0 turns a prior off."""
+    """Weights of the priors, as pure numbers that the data scale. 0 turns a prior off.
+
+    Giving spatial, total_variation or smoothness a weight turns the "auto" ones of the three off.
+    """
 
     spatial: Auto | float = _key("auto", "Sparsity in the wavelet bases: the paper's mu_s.", minimum=0)
-    spectral: Auto | float = _key("auto", "Sparsity along wavelength: the paper's mu_lambda.", minimum=0)
+    spectral: Auto | float = _key(
+        "auto",
+        "Sparsity of the DCT along wavelength: the paper's mu_lambda. A number turns an automatic chromatic off.",
+        minimum=0,
+    )
     ridge: float = _key(0.0, "Squared norm: the paper's mu_epsilon.", minimum=0)
     compactness: Auto | float = _key("auto", "Flux far from the centre.", minimum=0)
-    wavelets: tuple[str, ...] = _key(PAPER_WAVELETS, "Orthogonal PyWavelets bases of the spatial prior.")
+    wavelets: tuple[str, ...] = _key(
+        PAPER_WAVELETS, "Orthogonal PyWavelets bases. Another list makes them the automatic spatial prior."
+    )
+    total_variation: Auto | float = _key("auto", "Total variation, for sharp edges.", minimum=0)
+    reweighting: Auto | float = _key(
+        "auto", "Power of the local brightness by which total variation is divided.", minimum=0, maximum=1
+    )
+    smoothness: Auto | float = _key("auto", "Smoothness relative to the brightness, for diffuse emission.", minimum=0)
+    chromatic: Auto | float = _key("auto", "Smoothness of colour, and few ways in which it varies.", minimum=0)
+    sparsity: Auto | float = _key("auto", "Reweighted l1 on the pixels, which clears the background.", minimum=0)
+    tune: bool = _key(True, 'Choose the "auto" weights by cross-validation. If false they take fixed values, sooner.')
 
 
 @dataclass(frozen=True)
 class SolverConfig:
     """The ADMM."""
 
-    iterations: int = _key(1000, "Iterations of the main solve.", minimum=1)
+    iterations: int = _key(600, "Iterations of the main solve.", minimum=1)
     transform: Literal["auto", "dft", "finufft", "nfft"] = _key("auto", 'Fourier transform; "auto" takes the faster.')
     seed: int = _key(0, "Seed of every random choice.", minimum=0)
     checkpoint_seconds: float = _key(60.0, "Time between checkpoints.", above=0)

@@ -38,15 +38,17 @@ class FreeTerms:
         if not len(self.starts):
             return np.zeros((0, 2))
         theta = self._periodogram(angle, weight)
-        total = np.maximum(self._sum(weight), np.finfo(float).tiny)
+        for _ in range(3):
+            theta += self.regress(wrap(angle - self.forward(theta)), weight)
+        return theta
+
+    def regress(self, values: Floats, weight: Floats) -> Floats:
+        """Theta that minimises sum weight (values - Z theta)^2."""
+        total = self._sum(weight) + 1e-200
         mean = self._sum(weight * self.slope) / total
         centred = self.slope - mean[self.group]
-        spread = self._sum(weight * centred**2) + 1e-12 * total
-        for _ in range(3):
-            miss = weight * wrap(angle - self.forward(theta))
-            delay = self._sum(miss * centred) / spread
-            theta += np.column_stack([self._sum(miss) / total - delay * mean, delay])
-        return theta
+        delay = self._sum(weight * values * centred) / (self._sum(weight * centred**2) + 1e-12 * total)
+        return np.column_stack([self._sum(weight * values) / total - delay * mean, delay])
 
     def _periodogram(self, angle: Floats, weight: Floats) -> Floats:
         sizes = np.diff(self.starts, append=len(self.slope))
@@ -93,6 +95,13 @@ class PhaseOperator:
 
     def adjoint(self, values: Floats) -> Floats:
         return self.matrix.T @ values
+
+    def beyond_free(self, values: Floats, weight: Floats) -> Floats:
+        """What is left of `values` (datum,) once the free terms have taken all they can."""
+        tail = slice(self.first_free, None)
+        return np.append(
+            values[: tail.start], values[tail] - self.free.forward(self.free.regress(values[tail], weight[tail]))
+        )
 
     def fit_free(self, phase: Floats, measured: Floats, weight: Floats) -> Floats:
         """The theta with which H phase + Z theta best matches `measured`."""

@@ -51,27 +51,17 @@ class WaveletBases:
             image += np.float32(weight) * work[kernels.COEFFICIENTS, : self._size, : self._size]
         return image
 
-    def step(
-        self, image: Floats, state: Floats, threshold: float, relaxation: float, rho: float, pull: Floats, measure: bool
-    ) -> tuple[float, float]:
+    def step(self, image: Floats, state: Floats, threshold: float, relaxation: float, rho: float, pull: Floats) -> None:
         """One ADMM update of the coefficients t and their scaled multiplier u, which `state` holds as a = t + u.
 
         For each basis, in place:
             t = soft(a);  a += relaxation (W x - t);  t' = soft(a);  pull += rho weight W^T (2 t' - a)
-        Returns the weighted sums of |W x - t'|^2 and |t' - t|^2 if `measure`, else zeros. All arrays are contiguous
-        float32: `image` and `pull` (y, x), `state` (basis, P, P).
+        All arrays are contiguous float32: `image` and `pull` (y, x), `state` (basis, P, P).
         """
         if not image.shape == pull.shape == (self._size, self._size) or state.shape != self.shape:
             raise ValueError(f"arrays of shapes {image.shape}, {state.shape} and {pull.shape} do not fit these bases")
         settings = float(threshold), float(relaxation), float(rho)
-        residuals = kernels.fused_step(self._work(), *self._tables, self.weights, image, state, *settings, pull)
-        return residuals if measure else (0.0, 0.0)
-
-    def clip(self, state: Floats, threshold: float, factor: float) -> None:
-        """Scale the multiplier within `state` by `factor`, in place, as when rho is divided by it."""
-        multiplier = np.clip(state, -np.float32(threshold), np.float32(threshold))
-        multiplier[..., : self._coarse, : self._coarse] = 0
-        state += np.float32(factor - 1) * multiplier
+        kernels.fused_step(self._work(), *self._tables, self.weights, image, state, *settings, pull)
 
     def norm(self, image: Floats) -> float:
         """The weighted l1 norm of the penalised coefficients of a (y, x) image."""

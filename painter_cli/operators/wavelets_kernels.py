@@ -11,7 +11,7 @@ import numpy as np
 
 from painter_cli.arrays import Floats, Integers
 from painter_cli.operators.jit import kernel
-from painter_cli.operators.jit_vectors import LANES, clamp, load, splat, splice, store, total, transpose_tile
+from painter_cli.operators.jit_vectors import LANES, clamp, load, splat, splice, store, transpose_tile
 
 IMAGE, COEFFICIENTS, _FILTERED, _TRANSPOSED = range(4)  # The sheets.
 ANALYSIS, SYNTHESIS = range(2)
@@ -95,11 +95,10 @@ def transform(work: Floats, taps: Floats, length: int, rows: Integers, direction
 
 
 @kernel
-def _shrink(work: Floats, state: Floats, coarse: int, threshold: float, relaxation: float) -> tuple[float, float]:
-    """Update one basis's state from W x in COEFFICIENTS, leave 2 t' - a there, and return the squared residuals."""
+def _shrink(work: Floats, state: Floats, coarse: int, threshold: float, relaxation: float) -> None:
+    """Update one basis's state from W x in COEFFICIENTS, and leave 2 t' - a there."""
     _, padded, stride = work.shape
     zero, detail, relax = splat(0.0), splat(threshold), splat(relaxation)
-    primal = dual = zero
     for j in range(padded):
         free = coarse if j < coarse else 0
         for i in range(0, padded, LANES):
@@ -111,10 +110,6 @@ def _shrink(work: Floats, state: Floats, coarse: int, threshold: float, relaxati
             after = held - multiplier
             store(state, j * padded + i, held)
             store(work, at, after - multiplier)
-            gap, change = analysed - after, after - before
-            primal += gap * gap
-            dual += change * change
-    return total(primal), total(dual)
 
 
 @kernel
@@ -130,7 +125,7 @@ def fused_step(
     relaxation: float,
     rho: float,
     pull: Floats,
-) -> tuple[float, float]:
+) -> None:
     """WaveletBases.step. The IMAGE sheet must be zero beyond the image."""
     size, (_, padded, stride) = len(image), work.shape
     whole = size - size % LANES
@@ -139,13 +134,11 @@ def fused_step(
             store(work, j * stride + i, load(image, j * size + i))
         for i in range(whole, size):
             work[IMAGE, j, i] = image[j, i]
-    primal = dual = 0.0
     analysis, synthesis = np.intp(ANALYSIS), np.intp(SYNTHESIS)  # As literals, each would be compiled separately.
     for basis in range(len(weights)):
         transform(work, taps[basis], lengths[basis], rows[basis], analysis)
-        gap, change = _shrink(work, state[basis], padded >> rows.shape[2], threshold, relaxation)
+        _shrink(work, state[basis], padded >> rows.shape[2], threshold, relaxation)
         transform(work, taps[basis], lengths[basis], rows[basis], synthesis)
-        primal, dual = primal + weights[basis] * gap, dual + weights[basis] * change
         gain = np.float32(rho * weights[basis])
         for j in range(size):
             for i in range(0, whole, LANES):
@@ -153,4 +146,3 @@ def fused_step(
                 store(pull, j * size + i, load(pull, j * size + i) + splat(gain) * term)
             for i in range(whole, size):
                 pull[j, i] += gain * work[COEFFICIENTS, j, i]
-    return primal, dual

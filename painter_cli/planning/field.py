@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from painter_cli.arrays import Floats
 from painter_cli.config.schema import ImageConfig
 from painter_cli.errors import ConfigError, InputError
 from painter_cli.grid import Grid
@@ -36,9 +37,26 @@ def check_pixel(pixel_mas: float, highest: float) -> None:
 
 
 def default_grid(blocks: Sequence[Block], config: ImageConfig) -> Grid:
-    """The grid from the baselines alone: pixel lambda / (6 Bmax), field lambda / Bmin within 64 to 128 pixels."""
+    """The grid from the baselines alone: a field of lambda / Bmin, within 16 to 42 times lambda / (2 Bmax)."""
     lowest, highest = frequency_range(blocks)
-    pixel = 1 / (6 * highest) if config.pixel_mas == "auto" else config.pixel_mas
+    return grid_for(float(np.clip(1 / lowest, 8 / highest, 21 / highest)), highest, config)
+
+
+def grid_for(field_mas: float, highest: float, config: ImageConfig) -> Grid:
+    """A grid that covers the field, as far as the config leaves it free.
+
+    The pixel is lambda / (8 Bmax): finer for a small source, whose edges it sharpens, and coarser for a wide field.
+    """
+    size, pixel, fringes = config.size, config.pixel_mas, field_mas * highest
+    if pixel == "auto":
+        if size == "auto":
+            size = round_size(max(64, 5 * fringes, min(6 * fringes, 192), min(8 * fringes, 112)))
+        pixel = float(f"{np.clip(field_mas / size, 1 / (16 * highest), 1 / (4 * highest)):.3g}")
     check_pixel(pixel, highest)
-    field = float(np.clip(1 / lowest, 64 / (6 * highest), 128 / (6 * highest)))
-    return Grid(round_size(field / pixel) if config.size == "auto" else config.size, pixel)
+    return Grid(round_size(field_mas / pixel) if size == "auto" else size, pixel)
+
+
+def edge_flux(image: Floats) -> float:
+    """The share of the flux in the outer twentieth of the field."""
+    rim = max(round(len(image) / 20), 1)
+    return float(1 - image[rim:-rim, rim:-rim].sum(dtype=float) / image.sum(dtype=float))

@@ -34,7 +34,7 @@ def choose_planes(blocks: Sequence[Block], setting: Literal["auto", "native"] | 
     wave = np.concatenate([block.wave[keep] for block, keep in zip(blocks, used, strict=True)])
     band = np.concatenate([block.band[keep] for block, keep in zip(blocks, used, strict=True)])
     centres = _common_channels(blocks)
-    count = {"auto": AUTO_PLANES, "native": len(centres)}[setting] if isinstance(setting, str) else setting
+    count = plane_count(blocks, setting)
     if count < len(centres):
         centres = _gather(centres, count)
     centres = centres[np.unique(_nearest(centres, wave))]
@@ -44,6 +44,12 @@ def choose_planes(blocks: Sequence[Block], setting: Literal["auto", "native"] | 
     np.minimum.at(low, plane, wave - half)
     np.maximum.at(high, plane, wave + half)
     return Planes(centres, low, high)
+
+
+def plane_count(blocks: Sequence[Block], setting: Literal["auto", "native"] | int) -> int:
+    """The number that the setting stands for; there are never more planes than channels."""
+    channels = len(_common_channels(blocks))
+    return min({"auto": AUTO_PLANES, "native": channels}[setting] if isinstance(setting, str) else setting, channels)
 
 
 def _nearest(centres: Floats, wave: Floats) -> Integers:

@@ -82,6 +82,7 @@ def _run_cards(solution: Solution) -> list[tuple[str, object, str]]:
         ("QUALITY", solution.quality, "good or poor; MESSAGES has the reasons"),
         ("PNTRFMT", FORMAT, "version of this file's format"),
         ("PNTRVER", __version__, "version of the program"),
+        ("PNTRSET", solution.settings_hash, ""),
         ("CREATOR", f"painter {__version__}", ""),
     ]
 
@@ -149,4 +150,5 @@ def _solution(hdus: fits.HDUList) -> Solution:
         surroundings=cubes.get("SURROUNDINGS"),
         fractions={name: values for name, values in channels.items() if name.endswith("_FRACTION")},
         sigma=cubes.get("SIGMA"),
+        settings_hash=header["PNTRSET"],
     )

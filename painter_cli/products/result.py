@@ -46,6 +46,7 @@ class Solution:
     surroundings: Floats | None = None  # the cube less its central star
     fractions: dict[str, Floats] = field(default_factory=dict)  # POINT_FRACTION, BACKGROUND_FRACTION: (plane,)
     sigma: Floats | None = None  # bootstrap scatter, in the cube's shape and scale
+    settings_hash: str = ""  # of the settings as asked for, by which --resume knows its own cube
 
     @property
     def quality(self) -> str:

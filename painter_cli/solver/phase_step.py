@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from painter_cli.arrays import Booleans, Complexes, Floats, Integers
 from painter_cli.operators.jit import kernel
@@ -26,33 +26,32 @@ def concentration(error: Floats) -> Floats:
 class PhaseStep:
     """argmin over y and theta of sum kappa (1 - cos(H arg y + Z theta - xi)) + sum rho |y - point|^2 / 2.
 
-    Each call makes one reweighted Gauss-Newton step from `unknowns` (the phases, then theta), which it updates.
+    Each call makes one reweighted Gauss-Newton step from `unknowns` (the phases, theta, the phase centre), which it updates.
     The ADMM moves `point` little between calls, so this tracks the minimum at a fraction of the cost of L-BFGS.
     """
 
-    def __init__(self, phases: PhaseOperator, measured: Floats, cg_steps: int = 6) -> None:
-        free, (data, self._samples) = phases.free, phases.matrix.shape
-        rows = np.arange(phases.first_free, data)
-        entries = (
-            np.append(np.ones(len(rows)), free.slope),
-            (np.tile(rows, 2), np.append(2 * free.group, 2 * free.group + 1)),
+    def __init__(self, phases: PhaseOperator, lever: Floats, measured: Floats, cg_steps: int = 6) -> None:
+        """`lever` (datum, 2) gives two more free terms, common to all data: the phase centre."""
+        matrix, free, samples = phases.matrix, phases.free, phases.matrix.shape[1]
+        tail, sloped, (levered, axis) = np.arange(phases.first_free, len(measured)), free.slope != 0, np.nonzero(lever)
+        rows, columns, entries = (
+            np.concatenate(part)
+            for part in zip(
+                (np.repeat(np.arange(len(measured)), np.diff(matrix.indptr)), matrix.indices, matrix.data),
+                (tail, samples + 2 * free.group, np.ones(len(tail))),
+                (tail[sloped], samples + 2 * free.group[sloped] + 1, free.slope[sloped]),
+                (levered, samples + 2 * len(free.starts) + axis, lever[levered, axis]),
+                strict=True,
+            )
         )
-        columns = sparse.csr_array(entries, shape=(data, 2 * len(free.starts)))
-        columns.eliminate_zeros()
-        # Joined by hand, because sparse.hstack would sort and merge the entries of a row.
-        order = np.argsort(np.concatenate([_entry_rows(phases.matrix), _entry_rows(columns)]), kind="stable")
-        self._pointers = (phases.matrix.indptr + columns.indptr).astype(np.uint32)
-        self._columns = np.append(phases.matrix.indices, columns.indices + self._samples)[order].astype(np.uint32)
-        self._entries = np.append(phases.matrix.data, columns.data)[order]
+        order = np.argsort(rows, kind="stable")
+        self._pointers = np.searchsorted(rows[order], np.arange(len(measured) + 1)).astype(np.uint32)
+        self._columns, self._entries = columns[order].astype(np.uint32), entries[order]
         self._averaged, self._measured, self._cg_steps = phases.averaged, measured, cg_steps
 
     def __call__(self, point: Complexes, kappa: Floats, rho: Floats, unknowns: Floats, out: Complexes) -> None:
         matrix = self._pointers, self._columns, self._entries
         _gauss_newton(*matrix, self._averaged, self._measured, kappa, point, rho, unknowns, self._cg_steps, out)
-
-
-def _entry_rows(matrix: sparse.csr_array) -> Integers:
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
 @kernel
@@ -98,7 +97,7 @@ def _gauss_newton(
     for d in range(data):
         first, miss = pointers[d], -measured[d]
         for e in range(first, pointers[d + 1]):
-            if not averaged[d]:
+            if not averaged[d] or columns[e] >= samples:
                 miss += entries[e] * unknowns[columns[e]]
             elif e > first:
                 pair = entries[first] * unknowns[columns[first]] + math.copysign(1, entries[e]) * unknowns[columns[e]]

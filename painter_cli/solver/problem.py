@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from painter_cli.arrays import Booleans, Complexes, Floats, Integers
+from painter_cli.arrays import Booleans, Floats, Integers
+from painter_cli.grid import Grid
 from painter_cli.operators.phases import PhaseOperator
 
 
@@ -39,12 +40,45 @@ class Samples:
     def of_plane(self, plane: int) -> slice:
         return slice(self.bounds[plane], self.bounds[plane + 1])
 
-    def residuals(self, visibility: Complexes, theta: Floats | None = None) -> tuple[Floats, Floats]:
-        """Residuals in units of their errors, (sample,) for V2 and (phase datum,); theta is fitted unless given."""
-        angle = np.angle(visibility)
-        if theta is None:
-            theta = self.phases.fit_free(angle, self.phase, self.kappa)
-        phase = self.phases.residual(angle, theta, self.phase)
-        return (np.abs(visibility) ** 2 - self.v2) * np.sqrt(self.v2_weight), 2 * np.sin(phase / 2) * np.sqrt(
-            self.kappa
+
+@dataclass(frozen=True)
+class Problem:
+    """All that the solver needs but its weights and its start."""
+
+    samples: Samples
+    grid: Grid
+    wave: Floats  # (plane,), m
+    free_shifts: Floats  # (plane, n): combinations of the planes' shifts that the data do not see
+    support: Booleans | None = None  # (plane or 1, y, x)
+    star: Floats | None = None  # (y, x), unit flux: a central star whose share is solved apart
+    star_index: float | None = None  # power of wavelength to which its ratio to the surroundings is held
+    background: bool = False  # whether a share of over-resolved flux is solved
+    alpha: float = 1.0  # weight of V2
+    beta: float = 1.0  # weight of the phases
+    robust: bool = True  # whether outliers lose weight
+    transform: str = "auto"
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.samples.planes, self.grid.size, self.grid.size
+
+    @property
+    def beam(self) -> float:
+        """lambda / (2 Bmax), in pixels."""
+        return 0.5 / float(np.hypot(*self.samples.frequency.T).max()) / self.grid.pixel_mas
+
+    def whole(self, sky: "Sky") -> Floats:
+        """The image with its star: all that the baselines see, (plane, y, x)."""
+        return (
+            sky.cube
+            if self.star is None
+            else sky.cube + np.multiply.outer(sky.shares[:, 0].astype(np.float32), self.star)
         )
+
+
+@dataclass(frozen=True)
+class Sky:
+    """A start or a result. In each plane the image's flux and the two shares sum to about 1."""
+
+    cube: Floats  # (plane, y, x), float32
+    shares: Floats  # (plane, 2): the star's and the background's

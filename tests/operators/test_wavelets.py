@@ -61,20 +61,9 @@ def test_fused_step_equals_its_definition(size):
     moved = state + 1.5 * (analysed - before)
     after = soft(moved, 0.7)
     pulled = pull + 3 * bases.synthesise(2 * after - moved)
-    squares = [bases.weights @ np.sum(gap**2, axis=(1, 2)) for gap in (analysed - after, after - before)]
-    np.testing.assert_allclose(bases.step(image, state, 0.7, 1.5, 3, pull, True), squares, rtol=1e-4)
+    bases.step(image, state, 0.7, 1.5, 3, pull)
     np.testing.assert_allclose(state, moved, atol=1e-5)
     np.testing.assert_allclose(pull, pulled, atol=3e-5)
-
-
-def test_clip_scales_only_the_multiplier():
-    bases = WaveletBases(["db2", "db3"], 32)
-    state = normal(0, bases.shape)
-    sparse = soft(state, 0.7)
-    expected = sparse + 0.25 * (state - sparse)
-    bases.clip(state, 0.7, 0.25)
-    np.testing.assert_allclose(state, expected, atol=1e-6)
-    np.testing.assert_allclose(soft(state, 0.7 * 0.25), sparse, atol=1e-6)
 
 
 def test_norm_is_the_mean_over_the_names_without_the_coarsest_band():
@@ -88,8 +77,8 @@ def test_nan_shows_in_its_own_plane_and_in_no_later_one():
     for value in (np.nan, 1.0):
         image, pull, state = normal(0, (40, 40)), normal(1, (40, 40)), normal(2, bases.shape)
         image[39, 39] = value
-        primal, _ = bases.step(image, state, 0.5, 1.5, 1.0, pull, True)
-        assert np.isnan(primal) == np.isnan(pull).any() == np.isnan(state).any() == np.isnan(value)
+        bases.step(image, state, 0.5, 1.5, 1.0, pull)
+        assert np.isnan(pull).any() == np.isnan(state).any() == np.isnan(value)
 
 
 def test_threads_change_no_bit():
@@ -97,7 +86,7 @@ def test_threads_change_no_bit():
 
     def pulled(seed):
         pull = np.zeros((80, 80), np.float32)
-        bases.step(normal(seed, pull.shape), normal(seed, bases.shape), 0.5, 1.5, 1.0, pull, False)
+        bases.step(normal(seed, pull.shape), normal(seed, bases.shape), 0.5, 1.5, 1.0, pull)
         return pull
 
     with ThreadPoolExecutor(4) as pool:

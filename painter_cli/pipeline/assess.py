@@ -1,0 +1,67 @@
+"""The solver's result as a solution: scored against the data as given, with its verdict."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from painter_cli.arrays import Floats
+from painter_cli.config.render import to_toml
+from painter_cli.grid import Grid
+from painter_cli.oifits.model import KINDS, Block, Kind, Observation
+from painter_cli.operators.phases import wrap
+from painter_cli.pipeline.plan import Plan
+from painter_cli.planning.bootstrap import unit_flux
+from painter_cli.planning.planes import Planes
+from painter_cli.planning.prediction import Prediction, predict
+from painter_cli.planning.verdict import find_faults
+from painter_cli.products.beam import fit_beam
+from painter_cli.products.result import FitPoints, Solution
+from painter_cli.solver.loop import COLUMNS, Solver
+from painter_cli.solver.problem import Sky
+
+
+def assess(observation: Observation, planes: Planes, plan: Plan, solver: Solver, sky: Sky) -> Solution:
+    problem, blocks, seen = plan.problem, observation.blocks, 1 - sky.shares[:, 1]
+    cube = unit_flux(problem.whole(sky))
+    east, north = solver.admm.likelihood.fit.phase_centre(solver.admm.imager.visibility(sky))
+    grid = Grid(problem.grid.size, problem.grid.pixel_mas, (east, north))
+    fractions = {"POINT_FRACTION": sky.shares[:, 0] / seen} if problem.star is not None else {}
+    fractions |= {"BACKGROUND_FRACTION": sky.shares[:, 1]} if problem.background else {}
+    predictions = predict(blocks, cube, grid, planes, fractions.get("BACKGROUND_FRACTION"))
+    fit = _fit_points([replace(block, error=block.file_error) for block in blocks], predictions)
+    floored = {kind: _misses(kind, points) for kind, points in _fit_points(blocks, predictions).items()}
+    return Solution(
+        cube=cube,
+        grid=grid,
+        planes=planes,
+        target=observation.target,
+        files=observation.files,
+        config=to_toml(plan.config),
+        iterations=solver.iteration,
+        history=dict(zip(COLUMNS, solver.history.T, strict=True)),
+        chi2={kind: float(np.mean(_misses(kind, points) ** 2)) for kind, points in fit.items()},
+        fit=fit,
+        beam=fit_beam(fit["v2"].frequency),
+        faults=tuple(find_faults(cube, grid, blocks, floored)),
+        warnings=observation.warnings,
+        surroundings=None if problem.star is None else (sky.cube / seen[:, np.newaxis, np.newaxis]).astype(np.float32),
+        fractions=fractions,
+    )
+
+
+def _fit_points(blocks: Sequence[Block], predictions: Sequence[Prediction]) -> dict[Kind, FitPoints]:
+    columns: dict[Kind, list[tuple[Floats, ...]]] = {kind: [] for kind in KINDS}
+    for block, prediction in zip(blocks, predictions, strict=True):
+        row, channel = used = np.nonzero(np.isfinite(prediction.model))
+        longest = np.linalg.norm(block.uv, axis=-1).argmax(axis=1)
+        frequency = block.frequency[row, channel, longest[row]]
+        columns[block.kind].append(
+            (block.wave[channel], frequency, block.value[used], block.error[used], prediction.model[used])
+        )
+    return {kind: FitPoints(*map(np.concatenate, zip(*parts, strict=True))) for kind, parts in columns.items() if parts}
+
+
+def _misses(kind: Kind, points: FitPoints) -> Floats:
+    miss = points.model - points.value
+    return (miss if kind == "v2" else wrap(miss)) / points.error

@@ -1,0 +1,79 @@
+"""What a job needs of memory, and what the machine has."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from painter_cli.config.schema import PAPER_WAVELETS, Config
+from painter_cli.errors import ConfigError
+from painter_cli.grid import Grid
+from painter_cli.oifits.model import Block, Observation
+from painter_cli.planning.averaging import average_channels
+from painter_cli.planning.field import default_grid
+from painter_cli.planning.planes import Planes, choose_planes
+from painter_cli.solver.image_step import image_step_bytes
+
+_PROGRAM = 270e6  # Python, its libraries and the kernels
+_A_LEG = 330  # bytes for each leg of each datum: the blocks, H, the copies and the final prediction
+_CUBES = 14  # float32 cubes in a solve: the iterate, the pulls, the states, the best iterate and scratch
+
+
+def available_bytes() -> int:
+    """Free memory, or what is left to this process's control group or address space if that is less."""
+    process = psutil.Process()
+    limits = [psutil.virtual_memory().available + process.memory_info().rss, *_group_limits()]
+    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        limits.append(limit)
+    return int(min(limits))
+
+
+def _group_limits() -> list[int]:
+    """Limits that a container or SLURM has set, in either version of Linux control groups."""
+    limits = []
+    try:
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            name = "memory.limit_in_bytes" if controller else "memory.max"
+            for folder in (Path(group), *Path(group).parents):
+                file = Path(f"/sys/fs/cgroup/{controller}{folder}/{name}")
+                if file.is_file() and (text := file.read_text().strip()).isdigit():
+                    limits.append(int(text))
+    except OSError:
+        pass
+    return limits
+
+
+def estimate_bytes(blocks: Sequence[Block], planes: Planes, grid: Grid, config: Config, threads: int = 1) -> int:
+    """The peak resident memory of a run."""
+    legs = sum(int(block.usable.sum()) * block.uv.shape[1] for block in blocks)
+    solved = average_channels(blocks, planes, grid.field_mas / 2) if config.data.average else blocks
+    counts = {kind: np.zeros(len(planes), int) for kind in ("v2", "t3phi", "visphi")}
+    for block in solved:
+        np.add.at(counts[block.kind], planes.nearest(block.wave), block.usable.sum(axis=0))
+    samples = np.max(list(counts.values()), axis=0) + 1  # the three mostly share their baselines
+    weights, image = config.regularization, config.image
+    wavelets = weights.spatial not in ("auto", 0) or weights.wavelets != PAPER_WAVELETS
+    cubes = _CUBES + wavelets * (len(set(weights.wavelets)) - 4) + 2 * (image.point_source + image.background)
+    solve = 4 * cubes * len(planes) * grid.size**2
+    solve += sum(image_step_bytes(int(count), grid.size, config.solver.transform) for count in samples)
+    return int(
+        _PROGRAM
+        + _A_LEG * legs
+        + solve * (min(threads, config.uncertainty.samples) + 0.3 if config.uncertainty.samples else 1)
+    )
+
+
+def estimate_job_bytes(observation: Observation, config: Config) -> int:
+    """The same before the source's field is known."""
+    blocks = observation.blocks
+    return estimate_bytes(blocks, choose_planes(blocks, config.data.planes), default_grid(blocks, config.image), config)
+
+
+def check_memory(needed: int, planes: Planes, grid: Grid) -> None:
+    if needed > (available := available_bytes()):
+        raise ConfigError(
+            f"a cube of {len(planes)} x {grid.size} x {grid.size} needs about {needed / 2**30:.1f} GiB of memory, and "
+            f"{available / 2**30:.1f} GiB are available; lower image.size or data.planes, or raise image.pixel_mas"
+        )

@@ -1,0 +1,93 @@
+"""Blocks, planes and a grid to the solver's problem, and short solves of it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from painter_cli.arrays import Booleans, Floats
+from painter_cli.config.schema import Config
+from painter_cli.grid import Grid
+from painter_cli.oifits.model import Block
+from painter_cli.planning.averaging import average_channels
+from painter_cli.planning.planes import Planes
+from painter_cli.planning.samples import build_samples
+from painter_cli.planning.star import star_image
+from painter_cli.solver.admm import Admm
+from painter_cli.solver.loop import Schedule, Solver
+from painter_cli.solver.problem import Problem, Sky
+from painter_cli.solver.weights import Weights
+from painter_cli.threads import Workers
+
+
+def make_problem(
+    blocks: Sequence[Block], planes: Planes, grid: Grid, config: Config, support: Booleans | None = None
+) -> Problem:
+    if config.data.average:
+        blocks = average_channels(blocks, planes, grid.field_mas / 2)
+    samples, image = build_samples(blocks, planes), config.image
+    highest = float(np.hypot(*samples.frequency.T).max())
+    return Problem(
+        samples,
+        grid,
+        planes.wave,
+        free_shifts(blocks, planes),
+        support,
+        star=star_image(grid, image.point_diameter_mas, highest) if image.point_source else None,
+        star_index=image.point_spectral_index,
+        background=image.background,
+        alpha=config.data.v2_weight,
+        beta=config.data.phase_weight,
+        robust=config.data.robust,
+        transform=config.solver.transform,
+    )
+
+
+def free_shifts(blocks: Sequence[Block], planes: Planes) -> Floats:
+    """(plane, n): V2 and closure phases see no shift of any plane; differential phases tie runs of planes together.
+
+    Within such a run they still miss a common shift and, unless they are absolute, one in proportion to wavelength.
+    """
+    tied, absolute = np.zeros(len(planes), bool), np.zeros(len(planes), bool)
+    for block in blocks:
+        if block.kind == "visphi":
+            covered = planes.nearest(block.wave[block.usable.any(axis=0)])
+            tied[covered.min() + 1 : covered.max() + 1] = True
+            absolute[covered] |= block.phase_model == "absolute"
+    run = np.cumsum(~tied)
+    columns = []
+    for members in run == np.unique(run)[:, np.newaxis]:
+        columns.append(members * 1.0)
+        if members.sum() > 1 and not absolute[members].any():
+            columns.append(members * (planes.wave - planes.wave[members].mean()) / np.ptp(planes.wave[members]))
+    return np.column_stack(columns)
+
+
+def source_area(problem: Problem, start: Sky) -> float:
+    """The pixels that the start's flux covers, in effect."""
+    image = start.cube.mean(axis=0, dtype=float) + (
+        0 if problem.star is None else start.shares[:, 0].mean() * problem.star
+    )
+    image = ndimage.gaussian_filter(image, 0.3 * problem.beam)
+    return float(image.sum() ** 2 / np.sum(image**2))
+
+
+def solve_briefly(problem: Problem, weights: Weights, start: Sky, iterations: int) -> tuple[Sky, Solver]:
+    """A whole schedule within `iterations`, on the calling thread."""
+    admm = Admm(problem, weights, start, source_area(problem, start), Workers())
+    solver = Solver(admm, Schedule(ramp=iterations // 3, adapt_until=iterations - 40))
+    return solver.run(iterations), solver
+
+
+def masked(blocks: Sequence[Block], masks: Sequence[Booleans]) -> list[Block]:
+    """The blocks with only the data that `masks`, each (row, channel or 1), keep."""
+    kept = [replace(block, usable=block.usable & mask) for block, mask in zip(blocks, masks, strict=True)]
+    return [block for block in kept if block.usable.any()]
+
+
+def thinned(blocks: Sequence[Block], most: int, generator: np.random.Generator) -> list[Block]:
+    """About `most` data of each observable: a random choice, of whole rows for VISPHI."""
+    counts = {block.kind: sum(b.usable.sum() for b in blocks if b.kind == block.kind) for block in blocks}
+    draws = [generator.random((len(b.uv), 1 if b.kind == "visphi" else len(b.wave))) * counts[b.kind] for b in blocks]
+    return masked(blocks, [draw < most for draw in draws])

@@ -1,0 +1,132 @@
+"""The search for a start: each sketch is tried briefly on a coarse grey problem, and the best image goes on."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage, special
+
+from painter_cli.arrays import Floats
+from painter_cli.config.schema import Config, DataConfig, ImageConfig
+from painter_cli.grid import Grid
+from painter_cli.oifits.model import Block
+from painter_cli.planning.averaging import average_channels
+from painter_cli.planning.field import edge_flux, frequency_range, round_size
+from painter_cli.planning.planes import choose_planes
+from painter_cli.planning.problems import make_problem, solve_briefly, thinned
+from painter_cli.planning.shapes import Shape, Sketch
+from painter_cli.planning.sketch_search import search_sketches
+from painter_cli.solver.problem import Sky
+from painter_cli.solver.weights import Weights
+from painter_cli.threads import Workers
+
+logger = logging.getLogger(__name__)
+
+_WEIGHTS = Weights(total_variation=0.04, reweighting=0.5, sparsity=0.05, compactness=0.5)
+_ITERATIONS = 150
+_SKETCHES = 3
+_MOST_DATA = 1500
+_PIXELS_A_BEAM = 2.5
+_WIDEST_BEAMS = 26  # half-field for diffuse flux; only a companion takes it further
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A grey image that started from `sketch`. The grid's centre is in the sketch's frame."""
+
+    sketch: Sketch
+    grid: Grid
+    image: Floats  # (y, x), unit flux
+    background: float
+    misfit: float  # robust reduced chi-square
+    score: float  # lower is better
+
+
+def search_start(blocks: Sequence[Block], config: Config, workers: Workers) -> Trial:
+    """Depends on the data, the seed and whether there is a background, but not on the grid or weights asked for."""
+    sketches = search_sketches(blocks, config.solver.seed)[:_SKETCHES]
+    kinds = {block.kind for block in blocks}
+    if "t3phi" in kinds:
+        blocks = [block for block in blocks if block.kind != "visphi"]
+    elif "visphi" in kinds:  # the sketches have not seen a phase, so either way round may be right
+        sketches += [sketch.turned() for sketch in sketches if len(sketch.shapes) > 1]
+    lowest, highest = frequency_range(blocks)
+    plain = Config(DataConfig(average=False), ImageConfig(background=config.image.background))
+
+    def attempt(plan: tuple[Sketch, float]) -> Trial:
+        return _try(blocks, *plan, 0.5 / highest, plain, config.solver.seed)
+
+    halves = [_half_field(sketch, lowest, 0.5 / highest, config.image.background) for sketch in sketches]
+    trials = workers.map(attempt, list(zip(sketches, halves, strict=True)))
+    best = _best(trials)
+    for _ in range(2):
+        half = min(1.7 * best.grid.field_mas / 2, _WIDEST_BEAMS * 0.5 / highest)
+        if half < 1.2 * best.grid.field_mas / 2 or (best.misfit < 1.5 and edge_flux(best.image) < 0.01):
+            break
+        trials.append(attempt((best.sketch, half)))
+        if (best := _best([best, trials[-1]])) is not trials[-1]:
+            break
+    for trial in trials:
+        mark = "*" if trial is best else "-"
+        logger.info(
+            "  %s %s; field %.3g mas, misfit %.3g, score %.0f",
+            mark,
+            trial.sketch,
+            trial.grid.field_mas,
+            trial.misfit,
+            trial.score,
+        )
+    return best
+
+
+def _best(trials: list[Trial]) -> Trial:
+    """The first whose score is about the least, since the order is that of the sketches' own merit."""
+    least = min(trial.score for trial in trials)
+    return next(trial for trial in trials if trial.score <= least + 5 + 0.03 * abs(least))
+
+
+def _middle(sketch: Sketch) -> Floats:
+    """Of the box that holds every shape's centre."""
+    positions = np.array([shape.position for shape in sketch.shapes])
+    return (positions.min(axis=0) + positions.max(axis=0)) / 2
+
+
+def _half_field(sketch: Sketch, lowest: float, beam: float, background_apart: bool) -> float:
+    """Well beyond every shape, and wide enough to hide over-resolved flux from the shortest baseline."""
+    offsets = [float(np.abs(shape.position - _middle(sketch)).max()) for shape in sketch.shapes]
+    diffuse = max(1.3 * (offset + shape.reach) for offset, shape in zip(offsets, sketch.shapes, strict=True)) + 3 * beam
+    if sketch.background > 0.02 and not background_apart:
+        diffuse = max(diffuse, 0.8 / lowest)
+    return max(min(diffuse, _WIDEST_BEAMS * beam), 1.1 * max(offsets) + 5 * beam, 8 * beam)
+
+
+def _try(blocks: Sequence[Block], sketch: Sketch, half: float, beam: float, config: Config, seed: int) -> Trial:
+    size = round_size(2 * half / beam * _PIXELS_A_BEAM)
+    grid, planes = Grid(size, 2 * half / size, tuple(_middle(sketch).tolist())), choose_planes(blocks, 1)
+    data = thinned(average_channels(blocks, planes, half), _MOST_DATA, np.random.default_rng(seed))
+    problem = make_problem([_floored(block) for block in data], planes, grid, config)
+    background = sketch.background * config.image.background
+    haze = Shape("Gaussian", sketch.background - background + 1e-6, (half,), grid.centre_mas)
+    image = Sketch((*sketch.shapes, haze)).image(grid, 0.4 * beam)
+    start = Sky((image * (1 - background) / image.sum())[np.newaxis], np.array([[0, background]]))
+    sky, solver = solve_briefly(problem, _WEIGHTS, start, _ITERATIONS)
+    v2, phase = solver.admm.likelihood.residuals(solver.admm.imager.visibility(sky))
+    miss = np.append(v2[problem.samples.v2_weight > 0], phase)
+    misfit = float(np.mean(16 * np.log1p(miss**2 / 16)))
+    image = sky.cube[0] / sky.cube[0].sum()
+    score = len(miss) * (misfit if misfit < 1 else 1 + math.log(misfit)) + 3 * occupied_beams(image, problem.beam)
+    return Trial(sketch, grid, image, float(sky.shares[0, 1]), misfit, score)
+
+
+def _floored(block: Block) -> Block:
+    """Errors that a coarse grey image can hope to meet."""
+    floor = 0.01 * np.abs(block.value) + 0.002 * np.sqrt(np.abs(block.value)) if block.kind == "v2" else 0.005
+    return replace(block, error=np.hypot(block.error, floor))
+
+
+def occupied_beams(image: Floats, beam: float) -> float:
+    """How many resolution elements the flux takes up, in effect: the exponential of its entropy. `beam` is in pixels."""
+    blurred = ndimage.gaussian_filter(image.astype(float), beam / 2.355)
+    return float(np.exp(special.entr(blurred / blurred.sum()).sum()) / (3.08 * beam**2))  # a point takes up 1

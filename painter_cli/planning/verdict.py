@@ -1,0 +1,61 @@
+"""Why a cube should not be trusted. No reason at all makes its quality `good`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from painter_cli.arrays import Floats
+from painter_cli.grid import Grid
+from painter_cli.oifits.contents import LABELS
+from painter_cli.oifits.model import Block, Kind
+from painter_cli.planning.field import edge_flux, frequency_range
+from painter_cli.planning.trials import occupied_beams
+
+_WORST_FIT = 3.0  # reduced chi-square without the outliers
+_OUTLIERS = 0.03  # share of the data that may be
+_MOST_EDGE_FLUX = 0.05
+_LEAST_POINTS = 15
+_POINTS_A_BEAM = 2.0
+
+
+def find_faults(cube: Floats, grid: Grid, blocks: Sequence[Block], misses: dict[Kind, Floats]) -> list[str]:
+    """`misses` are the residuals over their errors."""
+    image = cube.mean(axis=0)
+    faults = [
+        f"the fit is bad: {LABELS[kind]} has a reduced chi-square of {chi2:.3g} even without its worst {_OUTLIERS:.0%}"
+        for kind, miss in misses.items()
+        if not (chi2 := trimmed_chi2(miss)) <= _WORST_FIT
+    ]
+    if (share := edge_flux(image)) > _MOST_EDGE_FLUX:
+        faults.append(
+            f"{share:.0%} of the flux lies at the edge of the field: widen it (image.size), "
+            "or set image.background = true if that flux is over-resolved"
+        )
+    return faults + _coverage_faults(image, grid, blocks)
+
+
+def trimmed_chi2(miss: Floats) -> float:
+    """The mean square of all but the worst few."""
+    return float(np.sort(miss**2)[: len(miss) - int(_OUTLIERS * len(miss))].mean())
+
+
+def _coverage_faults(image: Floats, grid: Grid, blocks: Sequence[Block]) -> list[str]:
+    highest = frequency_range(blocks)[1]
+    beams = occupied_beams(image, 0.5 / highest / grid.pixel_mas)
+    frequency = np.concatenate([block.frequency[block.usable][:, 0] for block in blocks if block.kind == "v2"])
+    folded = frequency * np.where(frequency[:, :1] < 0, -1, 1)
+    points = len(np.unique(np.rint(folded * grid.field_mas * 2) @ (1, 1j)))
+    faults = []
+    if points < max(_LEAST_POINTS, _POINTS_A_BEAM * beams):
+        faults.append(
+            f"the data are too few: V2 at {points} distinct points of the uv plane, "
+            f"for an image that fills {beams:.0f} resolution elements"
+        )
+    narrow, wide = np.sqrt(np.maximum(np.linalg.eigvalsh(frequency.T @ frequency), 0))
+    if narrow < 0.15 * wide:
+        faults.append("the data are too few: the baselines lie along one line, and say little across it")
+    if all(block.kind == "v2" for block in blocks):
+        faults.append(
+            "the data are too few: with no phases, neither the source's asymmetry nor its orientation is known"
+        )
+    return faults

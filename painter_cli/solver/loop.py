@@ -1,0 +1,117 @@
+"""The schedule round the ADMM step. It does not depend on the budget, so a longer run passes through a shorter one."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from painter_cli.arrays import Floats
+from painter_cli.errors import DivergedError
+from painter_cli.solver.admm import Admm
+from painter_cli.solver.priors.base import Guide, make_guide
+from painter_cli.solver.problem import Sky
+
+CHECK_EVERY = 25
+COLUMNS = ("iteration", "chi2_v2", "chi2_t3phi", "chi2_visphi", "objective", "primal", "dual", "penalty")
+_FIRST_WEIGHT = 0.1
+_MOST_STIFFENING = 64
+
+
+@dataclass(frozen=True)
+class Schedule:
+    ramp: int  # iterations over which the weight of the data rises to 1
+    adapt_until: (
+        int  # the priors, outlier weights and registration follow the cube this long; then the best iterate is kept
+    )
+
+
+class Solver:
+    """Call `advance` until `iteration` reaches the budget, then `finish`."""
+
+    def __init__(self, admm: Admm, schedule: Schedule) -> None:
+        self.admm, self._schedule, self.iteration = admm, schedule, 0
+        self.history = np.empty((0, len(COLUMNS)))
+        self._best, self._least = admm.result(), math.inf
+
+    def advance(self, budget: int, record: bool = True) -> dict[str, float] | None:
+        """One iteration; returns its row of the history if it has one. With `record` off, only the last one has."""
+        self.iteration += 1
+        check = self.iteration % CHECK_EVERY == 0
+        measure = self.iteration == budget or (check and record)
+        weight = _FIRST_WEIGHT ** max(0.0, 1 - self.iteration / self._schedule.ramp)
+        row = None
+        with np.errstate(all="ignore"):
+            residuals = self.admm.step(weight, measure)
+            if (check or measure) and not np.isfinite(self.admm.visibility).all():
+                raise DivergedError(
+                    f"the solver diverged by iteration {self.iteration}; look for extreme weights or errors"
+                )
+            if measure:
+                row = self._record(*residuals, keep=check)
+            if check:
+                self._adapt()
+        return row
+
+    def run(self, budget: int) -> Sky:
+        while self.iteration < budget:
+            self.advance(budget, record=False)
+        return self.finish()
+
+    def finish(self) -> Sky:
+        """The iterate of least objective since the weights were fixed; before that, the last."""
+        sky = self._best if self._least < self.history[-1, COLUMNS.index("objective")] else self.admm.result()
+        flux = sky.cube.sum(axis=(1, 2)) + sky.shares[:, 0]
+        if not (flux > 0).all():
+            raise DivergedError(
+                "the solver diverged: a plane has lost all its flux; look for extreme weights or errors"
+            )
+        return sky
+
+    def _record(self, primal: float, dual: float, keep: bool) -> dict[str, float]:
+        admm, samples, sky = self.admm, self.admm.problem.samples, self.admm.result()
+        v2, phase = admm.likelihood.residuals(admm.imager.visibility(sky))
+        objective = admm.likelihood.cost(v2, phase) + admm.prior_cost(sky.cube)
+        kinds = v2[samples.v2_weight > 0], phase[samples.closure], phase[~samples.closure]
+        chi2 = [float(np.mean(kind**2)) if len(kind) else math.nan for kind in kinds]
+        row = [self.iteration, *chi2, objective, primal, dual, float(admm.likelihood.stiffening)]
+        self.history = np.vstack([self.history, row])
+        if keep and self.iteration > self._schedule.adapt_until and objective < self._least:
+            self._best, self._least = sky, objective
+        return dict(zip(COLUMNS, row, strict=True))
+
+    def _adapt(self) -> None:
+        admm, problem, settled = self.admm, self.admm.problem, self.iteration >= self._schedule.ramp
+        if admm.likelihood.oscillates() and settled and admm.likelihood.stiffening < _MOST_STIFFENING:
+            admm.likelihood.stiffen(2.0)
+        if self.iteration > self._schedule.adapt_until:
+            return
+        if len(problem.wave) > 1 and problem.star is None and self.iteration % (2 * CHECK_EVERY) == 0:
+            admm.register()
+        self._reweight(settled)
+
+    def _reweight(self, settled: bool) -> None:
+        admm, problem = self.admm, self.admm.problem
+        if settled and problem.robust:
+            admm.likelihood.distrust_outliers(admm.visibility)
+        admm.adapt(make_guide(admm.sky.cube, problem.beam, learn_modes=settled))
+
+    def carry_on(self, history: Floats) -> None:
+        """Take the start as the result of an earlier run with that history."""
+        self.iteration, self.history = int(history[-1, 0]), history
+        if self.iteration >= self._schedule.ramp:
+            self._reweight(settled=True)
+
+    def state(self) -> dict[str, np.ndarray]:
+        """Named arrays from which `restore` carries on exactly."""
+        guide = {f"guide_{field.name}": getattr(self.admm.guide, field.name) for field in fields(Guide)}
+        arrays = {f"array_{index}": array for index, array in enumerate(self.admm.arrays)}
+        best = {"best_cube": self._best.cube, "best_shares": self._best.shares, "least": np.array(self._least)}
+        return {"iteration": np.array(self.iteration), "history": self.history, **best, **guide, **arrays}
+
+    def restore(self, state: Mapping[str, Floats]) -> None:
+        self.iteration, self.history, self._least = int(state["iteration"]), state["history"], float(state["least"])
+        self._best = Sky(state["best_cube"], state["best_shares"])
+        self.admm.adapt(Guide(*(state[f"guide_{field.name}"] for field in fields(Guide))))
+        for index, array in enumerate(self.admm.arrays):
+            array[...] = state[f"array_{index}"]

@@ -1,0 +1,87 @@
+"""What every prior has, and the summary of the current cube to which some adapt."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from painter_cli.arrays import Floats
+
+RELAXATION = 1.5
+_PART_PIXELS = 30_000  # enough work to outweigh a call, and little enough to stay in cache
+_FAINTEST = 0.02
+_MOST_MODES = 16
+
+
+@dataclass(frozen=True)
+class Guide:
+    """Where the cube is bright, and how it changes with wavelength."""
+
+    brightness: Floats  # (y, x), the blurred mean image over `level`, never below a floor
+    level: Floats  # (), typical flux of a pixel on the source
+    modes: Floats  # (mode, plane), orthonormal spectra: the constant one, then the strongest departures from it
+    strength: Floats  # (mode,), root of the flux-weighted mean square relative departure along each
+
+
+def make_guide(cube: Floats, beam: float, learn_modes: bool) -> Guide:
+    """`beam` is in pixels. Until `learn_modes`, the departures are all taken to be equally strong."""
+    mean = ndimage.gaussian_filter(np.maximum(cube.mean(axis=0, dtype=float), 0) + 1e-30, 0.2 * beam, mode="constant")
+    level = (mean.sum() / np.sqrt(mean).sum()) ** 2
+    brightness, planes = mean / level + _FAINTEST, len(cube)
+    modes, strength = np.full((1, planes), planes**-0.5), np.zeros(1)
+    if learn_modes and planes > 1:
+        step = max(int(0.6 * beam), 1)
+        profile = np.exp(
+            -0.5 * (np.subtract.outer(np.arange(0, len(mean), step), np.arange(len(mean))) / (0.3 * beam)) ** 2
+        )
+        blur = (profile / profile.sum(axis=1).max()).astype(np.float32)
+        spectra = (blur @ cube @ blur.T * step / np.sqrt(level * brightness[::step, ::step])).reshape(planes, -1)
+        # With the constant spectrum put first, QR keeps every mode orthogonal to it, even in a grey cube.
+        spectra -= spectra.mean(axis=0)
+        power, vectors = np.linalg.eigh(spectra @ spectra.T)
+        count = min(planes - 1, _MOST_MODES)
+        modes = np.linalg.qr(np.column_stack([modes[0], vectors[:, ::-1][:, :count]]))[0].T
+        strength = np.sqrt(np.append(0, np.maximum(power[::-1][:count], 0)))
+    return Guide(brightness, np.array(level), modes, strength)
+
+
+class Prior(ABC):
+    """A prior works on independent parts of the cube, which threads share out: runs of planes, or bands of rows."""
+
+    across_planes = False
+    operator_norm = 1.0  # bound on |A|^2
+
+    def __init__(self, rho: float, states: list[Floats], parts: list[slice]) -> None:
+        self.rho, self.states, self.parts = rho, states, parts
+
+    @abstractmethod
+    def absorb(self, cube: Floats) -> None:
+        """Add A cube to the state: how it starts, and how it follows a cube that is moved."""
+
+    @abstractmethod
+    def step(self, part: int, cube: Floats, share: float, pull: Floats) -> None:
+        """Update one part's state, and add to that part of `pull`."""
+
+    @abstractmethod
+    def cost(self, cube: Floats) -> float: ...
+
+    def adapt(self, guide: Guide) -> None:  # noqa: B027 (most priors are fixed)
+        """Reweight the prior for the current cube."""
+
+
+def plane_runs(shape: tuple[int, ...]) -> list[slice]:
+    return _split(shape[0], _PART_PIXELS / (shape[1] * shape[2]))
+
+
+def row_bands(shape: tuple[int, ...]) -> list[slice]:
+    return _split(shape[1], max(_PART_PIXELS / (shape[0] * shape[2]), 16))
+
+
+def _split(count: int, length: float) -> list[slice]:
+    edges = np.linspace(0, count, min(count, max(round(count / length), 1)) + 1).astype(int).tolist()
+    return [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+
+
+def zeros(part: slice, *rest: int) -> Floats:
+    return np.zeros((part.stop - part.start, *rest), np.float32)

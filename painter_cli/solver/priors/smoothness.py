@@ -1,0 +1,121 @@
+"""Smoothness relative to the image itself: the prior for diffuse emission, and for colour."""
+
+import numpy as np
+
+from painter_cli.arrays import Floats
+from painter_cli.operators.jit import kernel
+from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, row_bands
+
+_GUIDE_POWER = 0.75
+_WEAKEST, _REFERENCE = 0.03, 0.3  # strengths of a spectral mode
+
+
+class Smoothness(Prior):
+    """sum over spectral modes j of w_j |D (c_j / g)|^2 / (2 level), with c_j the mode's image and g = brightness^0.75.
+
+    Dividing by g lets bright regions be steep, and makes a change of colour cheap if it follows the image's shape.
+    w is `grey` for every mode, plus `chromatic` / strength^2 for all but the constant one, so that modes which hold
+    only noise are pressed flat. What the guide's modes leave over gets the weight of the weakest.
+
+    The split is t = n D (c / g), where n, the lesser g of two neighbours, bounds its norm as D's; it is linearised
+    as total variation is. prox divides by 1 + w / (n^2 rho). A band keeps its own copy of the row on either side.
+    """
+
+    across_planes = True
+    operator_norm = 8.0
+
+    def __init__(self, shape: tuple[int, ...], rho: float, grey: float, chromatic: float, guide: Guide) -> None:
+        parts = row_bands(shape)
+        self._padded = [slice(max(rows.start - 1, 0), min(rows.stop + 1, shape[1])) for rows in parts]
+        self._grey, self._chromatic, self._modes = grey, chromatic, guide.modes.astype(np.float32)
+        count = len(self._analyse(np.zeros((shape[0], 1), np.float32)))
+        super().__init__(
+            rho, [np.zeros((count, 2, p.stop - p.start, shape[2]), np.float32) for p in self._padded], parts
+        )
+
+    def adapt(self, guide: Guide) -> None:
+        for index, state in enumerate(self.states):
+            self.states[index] = self._synthesise(state.reshape(len(state), -1)).reshape(-1, *state.shape[1:])
+        self._modes = guide.modes.astype(np.float32)
+        for index, state in enumerate(self.states):
+            self.states[index] = self._analyse(state.reshape(len(state), -1)).reshape(-1, *state.shape[1:])
+        strength = guide.strength[1:] if len(guide.strength) > 1 else np.array([_REFERENCE])
+        strength = np.pad(strength, (0, len(self.states[0])), mode="edge")[: len(self.states[0]) - 1]
+        weights = self._grey + np.append(0, self._chromatic * (_REFERENCE / (strength + _WEAKEST)) ** 2)
+        self._weights = (weights / guide.level).astype(np.float32)
+        self._stiffness = self._weights * np.float32(self.operator_norm / self.rho)
+        g = (guide.brightness**_GUIDE_POWER).astype(np.float32)
+        self._inverse, self._norm = 1 / g, np.zeros((len(g), 2, len(g)), np.float32)
+        self._norm[:-1, 0], self._norm[:, 1, :-1] = np.minimum(g[1:], g[:-1]), np.minimum(g[:, 1:], g[:, :-1])
+
+    def _analyse(self, planes: Floats) -> Floats:
+        """(plane, n) to the modes, followed by what they leave of each plane unless they span all: a tight frame."""
+        modes = self._modes @ planes
+        if len(modes) == len(planes):
+            return modes
+        result = np.concatenate([modes, planes])
+        result[len(modes) :] -= self._modes.T @ modes
+        return result
+
+    def _synthesise(self, values: Floats) -> Floats:
+        modes, rest = values[: len(self._modes)], values[len(self._modes) :]
+        if len(rest) == 0:
+            return self._modes.T @ modes
+        return rest + self._modes.T @ (modes - self._modes @ rest)
+
+    def _images(self, cube: Floats, rows: slice) -> Floats:
+        return self._analyse(cube[:, rows].reshape(len(cube), -1)).reshape(-1, rows.stop - rows.start, cube.shape[2])
+
+    def absorb(self, cube: Floats) -> None:
+        for state, rows in zip(self.states, self._padded, strict=True):
+            relative = self._images(cube, rows) * self._inverse[rows]
+            state[:, 0, :-1] += np.diff(relative, axis=1) * self._norm[rows][:-1, 0]
+            state[:, 1, :, :-1] += np.diff(relative, axis=2) * self._norm[rows][:, 1, :-1]
+
+    def step(self, part: int, cube: Floats, share: float, pull: Floats) -> None:
+        rows, padded = self.parts[part], self._padded[part]
+        images = self._images(cube, padded)
+        _step(images, self.states[part], self._inverse[padded], self._norm[padded], self._stiffness, share)
+        own = images[:, rows.start - padded.start : rows.stop - padded.start]
+        pull[:, rows] += self._synthesise(own.reshape(len(own), -1)).reshape(len(cube), -1, cube.shape[2])
+
+    def cost(self, cube: Floats) -> float:
+        total = 0.0
+        for rows, padded in zip(self.parts, self._padded, strict=True):
+            reach = slice(rows.start, padded.stop)
+            relative = self._images(cube, reach) * self._inverse[reach]
+            for change in (np.diff(relative, axis=1), np.diff(relative[:, : rows.stop - rows.start], axis=2)):
+                total += float(self._weights @ np.einsum("kji,kji->k", change, change))
+        return total / 2
+
+
+@kernel
+def _step(images: Floats, state: Floats, inverse: Floats, norm: Floats, stiffness: Floats, share: float) -> None:
+    """Update `state`, and replace the images (mode, row, x) by their pull."""
+    count, rows, size = images.shape
+    zero, one, tiny = np.float32(0), np.float32(1), np.float32(1e-30)
+    relaxation, weight, eighth = np.float32(RELAXATION), np.float32(share), np.float32(0.125)
+    work = np.empty((3, size + 1), np.float32)
+    across = work[2]
+    across[0] = across[size] = zero
+    for k in range(count):
+        w = stiffness[k] + tiny
+        for i in range(size):
+            work[1, i] = zero
+        for j in range(rows):
+            up = min(j + 1, rows - 1)
+            row, above, own, over = images[k, j], images[k, up], inverse[j], inverse[up]
+            state_y, state_x, miss, miss_below = state[k, 0, j], state[k, 1, j], work[j % 2], work[1 - j % 2]
+            norm_y, norm_x = norm[j, 0], norm[j, 1]
+            for i in range(size):
+                n = norm_y[i]
+                d, kept = n * (above[i] * over[i] - row[i] * own[i]), n * n / (n * n + w)
+                state_y[i] = a = state_y[i] + relaxation * (d - kept * state_y[i])
+                miss[i] = n * (d - (kept + kept - one) * a)
+            for i in range(size - 1):
+                n = norm_x[i]
+                d, kept = n * (row[i + 1] * own[i + 1] - row[i] * own[i]), n * n / (n * n + w)
+                state_x[i] = a = state_x[i] + relaxation * (d - kept * state_x[i])
+                across[i + 1] = n * (d - (kept + kept - one) * a)
+            for i in range(size):
+                row[i] = weight * (row[i] - eighth * own[i] * (miss_below[i] - miss[i] + across[i] - across[i + 1]))
