@@ -44,9 +44,11 @@ def run_on_cluster(
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError as error:
         raise ConfigError("--scheduler needs Dask: install painter with its `cluster` extra") from error
     try:
+        resolve_address(address)  # a Client that is given a malformed address hangs, and then prints a traceback
         return Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise ConfigError(f"--scheduler {address}: cannot connect: {error}") from error

@@ -99,7 +99,7 @@ def _execute_locked(job: Job, run: Run, failed_in: str | None, unwanted: Callabl
 def _attempt(job: Job, run: Run, record: Record, unwanted: Callable[[], bool]) -> Record:
     """The outputs are made apart, so that those of an earlier success stay until all the new ones are there."""
     store, started = run.store, time.monotonic()
-    work = _work_folder(job, store)
+    work = store.work(job.name) / job.key[:16]
     try:
         _reconstruct(job, run, work, unwanted)
         product = _describe(job, run, work)
@@ -118,28 +118,32 @@ def _attempt(job: Job, run: Run, record: Record, unwanted: Callable[[], bool]) -
     return replace(record, seconds=round(time.monotonic() - started, 2), finished=timestamp())
 
 
-def _work_folder(job: Job, store: Store) -> Path:
-    """Empty, but for a checkpoint that an attempt with the same key has left."""
-    work = store.work(job.name) / job.key[:16]
+def _clear(job: Job, work: Path) -> None:
+    """Leave only the checkpoint of an attempt with the same key, and the log that leads up to it."""
     work.mkdir(parents=True, exist_ok=True)
     for other in set(work.parent.iterdir()) - {work}:
         shutil.rmtree(other, ignore_errors=True)
-    for file in set(work.iterdir()) - {work / f"{job.name}{CHECKPOINT}"}:
+    checkpoint, log = work / f"{job.name}{CHECKPOINT}", work / f"{job.name}{LOG}"
+    for file in set(work.iterdir()) - ({checkpoint, log} if checkpoint.exists() else set()):
         file.unlink()
-    return work
+
+
+def _launch(job: Job, run: Run, work: Path, unwanted: Callable[[], bool]) -> int:
+    _clear(job, work)
+    (work / "job.toml").write_bytes(to_toml(job.config).encode(errors="replace"))
+    command = [*PYTHON, "painter_cli", "reconstruct", *job.inputs, "--config", "job.toml"]
+    command += ["--output", f"{job.name}{CUBE}", "--threads", str(run.threads), "--resume", "--quiet"]
+    command += ["--report"] * run.report + ["--write-model"] * run.write_model
+    return supervise(command, work / _PRINTED, run.time_limit, unwanted)
 
 
 def _reconstruct(job: Job, run: Run, work: Path, unwanted: Callable[[], bool]) -> None:
-    (work / "job.toml").write_bytes(to_toml(job.config).encode(errors="replace"))
-    command = [*PYTHON, "painter_cli", "reconstruct", *job.inputs, "--config", "job.toml"]
-    command += ["--output", f"{job.name}{CUBE}", "--threads", str(run.threads), "--resume", "--overwrite", "--quiet"]
-    command += ["--report"] * run.report + ["--write-model"] * run.write_model
     checkpoint = work / f"{job.name}{CHECKPOINT}"
     resuming = checkpoint.exists()
-    code = supervise(command, work / _PRINTED, run.time_limit, unwanted)
+    code = _launch(job, run, work, unwanted)
     if code == ConfigError.exit_code and resuming:  # the checkpoint was refused
         checkpoint.unlink(missing_ok=True)
-        code = supervise(command, work / _PRINTED, run.time_limit, unwanted)
+        code = _launch(job, run, work, unwanted)
     for path, sha256 in (job.inputs | job.named).items():
         if not has_digest(Path(path), sha256):
             raise InputError(f"{path}: changed or went missing during the batch")

@@ -1,6 +1,7 @@
 """The output folder: where a job's files lie, the record of its last attempt, and its lock."""
 
 import json
+import shutil
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
@@ -94,6 +95,7 @@ class Store:
     def forget(self, name: str) -> None:
         self._record(name).unlink(missing_ok=True)
         self.output(name, FAILED_LOG).unlink(missing_ok=True)
+        shutil.rmtree(self.work(name), ignore_errors=True)
 
     def is_current(self, record: Record | None, key: str, suffixes: tuple[str, ...]) -> bool:
         """Whether the job's outputs were made for `key`, include `suffixes`, and are all as they were written."""
