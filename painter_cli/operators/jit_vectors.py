@@ -109,15 +109,6 @@ def clamp(builder: Any, vector: Any, limit: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", builder.fneg(limit), vector), builder.fneg(limit), vector)
 
 
-@_instruction(types.float64, _VECTOR)
-def total(builder: Any, vector: Any) -> Any:
-    """total(vector): the sum of the lanes."""
-    result = ir.DoubleType()(0)
-    for lane in range(LANES):
-        result = builder.fadd(result, builder.fpext(builder.extract_element(vector, _INDEX(lane)), result.type))
-    return result
-
-
 @_instruction(types.void, None, types.intp, types.intp, types.intp)
 def transpose_tile(builder: Any, array: Any, source: Any, target: Any, stride: Any) -> None:
     """transpose_tile(array, source, target, stride): copy LANES x LANES values between two offsets, transposed."""

@@ -13,7 +13,17 @@ from painter_cli.version import __version__
 
 logger = logging.getLogger(__name__)
 
-_HEADINGS = ("iteration", "chi2 V2", "chi2 T3PHI", "chi2 VISPHI", "objective", "primal", "dual", "penalty")
+_HEADINGS = (
+    "iteration",
+    "chi2 V2",
+    "chi2 T3PHI",
+    "chi2 VISPHI",
+    "objective",
+    "primal",
+    "dual",
+    "rho data",
+    "rho image",
+)
 
 
 def tell_inputs(observation: Observation, planes: Planes) -> None:

@@ -12,7 +12,7 @@ from painter_cli.planning.field import default_grid, frequency_range, grid_for
 from painter_cli.planning.planes import Planes, plane_count
 from painter_cli.planning.problems import make_problem, source_area
 from painter_cli.planning.resample import SkyImage
-from painter_cli.planning.start import field_of, frame_source, make_start, make_support, moved_into
+from painter_cli.planning.start import field_of, frame_source, make_start, make_support, moved_into, refined
 from painter_cli.planning.trials import search_start
 from painter_cli.planning.validation import CrossValidation
 from painter_cli.planning.weights import choose_weights, resolved, with_given
@@ -54,16 +54,17 @@ def make_plan(observation: Observation, planes: Planes, config: Config, workers:
     check_memory(estimate_bytes(blocks, planes, grid, config, workers.count), planes, grid)
     support, background = make_support(image, mask, grid, planes), 0.0
     if image.start == "auto":
-        logger.info("Starts tried on a coarse grey problem (the lowest score wins, or the first of near equals):")
+        logger.info("Starts tried on a coarse problem (the lowest score wins, or the first of near equals):")
         trial = search_start(blocks, config, workers)
-        first, field = frame_source(trial, 0.5 / highest, image.point_source)
+        centre, field = frame_source(trial, 0.5 / highest, image.point_source)
         background = trial.background
         if mask is None:
             radius = image.support_radius_mas
             grid = grid_for(field if image.support == "none" or radius == "auto" else 2.3 * radius, highest, image)
             support = make_support(image, mask, grid, planes)
+        first = refined(trial, centre, grid)
         if support is not None and not image.point_source:
-            first = moved_into(first, support, grid, planes)
+            first = moved_into(first, support, grid)
     needed = estimate_bytes(blocks, planes, grid, config, workers.count)
     check_memory(needed, planes, grid)
     logger.info(

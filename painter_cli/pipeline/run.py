@@ -73,7 +73,6 @@ def solve(
         sky, solved = solver.finish(), time.perf_counter()
         solution = replace(assess(observation, planes, plan, solver, sky), settings_hash=request.identity["settings"])
         tell_outcome(solution, solver.admm.likelihood.outliers)
-        del solver
         if samples := plan.config.uncertainty.samples:
             logger.info("Bootstrap: %d samples.", samples)
             sigma = bootstrap_sigma(observation.blocks, planes, plan.problem, plan.weights, sky, plan.config, workers)

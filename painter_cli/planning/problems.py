@@ -11,7 +11,7 @@ from painter_cli.config.schema import Config
 from painter_cli.grid import Grid
 from painter_cli.oifits.model import Block
 from painter_cli.planning.averaging import average_channels
-from painter_cli.planning.planes import Planes
+from painter_cli.planning.planes import Planes, choose_planes
 from painter_cli.planning.samples import build_samples
 from painter_cli.planning.star import star_image
 from painter_cli.solver.admm import Admm
@@ -19,6 +19,8 @@ from painter_cli.solver.loop import Schedule, Solver
 from painter_cli.solver.problem import Problem, Sky
 from painter_cli.solver.weights import Weights
 from painter_cli.threads import Workers
+
+_PLENTY = 100  # V2 in a plane
 
 
 def make_problem(
@@ -65,12 +67,9 @@ def free_shifts(blocks: Sequence[Block], planes: Planes) -> Floats:
 
 
 def source_area(problem: Problem, start: Sky) -> float:
-    """The pixels that the start's flux covers, in effect."""
-    image = start.cube.mean(axis=0, dtype=float) + (
-        0 if problem.star is None else start.shares[:, 0].mean() * problem.star
-    )
-    image = ndimage.gaussian_filter(image, 0.3 * problem.beam)
-    return float(image.sum() ** 2 / np.sum(image**2))
+    """The pixels that the start's flux covers, in effect; more for a small source in a wide field, which would ring."""
+    image = ndimage.gaussian_filter(problem.whole(start).mean(axis=0, dtype=float), 0.3 * problem.beam)
+    return float((image.sum() ** 2 / np.sum(image**2)) ** 0.7 * (image.size / 16) ** 0.3)
 
 
 def solve_briefly(problem: Problem, weights: Weights, start: Sky, iterations: int) -> tuple[Sky, Solver]:
@@ -84,6 +83,21 @@ def masked(blocks: Sequence[Block], masks: Sequence[Booleans]) -> list[Block]:
     """The blocks with only the data that `masks`, each (row, channel or 1), keep."""
     kept = [replace(block, usable=block.usable & mask) for block, mask in zip(blocks, masks, strict=True)]
     return [block for block in kept if block.usable.any()]
+
+
+def few_planes(blocks: Sequence[Block], count: int) -> tuple[list[Block], Planes]:
+    """At most `count` planes across the band, for a quick solve, and the data in them.
+
+    Where the data are plenty the planes are narrow and the rest is left out: within a broad plane, a change of colour
+    passes for structure along each baseline.
+    """
+    measured = sum(int(block.usable.sum()) for block in blocks if block.kind == "v2")
+    fine = choose_planes(blocks, int(np.clip(measured // _PLENTY, count, 3 * count)))
+    kept = np.unique(((np.arange(count) + 0.5) * len(fine) / count).astype(int))
+    data = masked(blocks, [np.isin(fine.nearest(block.wave), kept) for block in blocks])
+    if not any(block.kind == "v2" for block in data):
+        return list(blocks), choose_planes(blocks, count)
+    return data, Planes(fine.wave[kept], fine.wave_min[kept], fine.wave_max[kept])
 
 
 def thinned(blocks: Sequence[Block], most: int, generator: np.random.Generator) -> list[Block]:

@@ -43,6 +43,11 @@ def resample_mask(image: SkyImage, grid: Grid, planes: Planes) -> Booleans:
     return mask[order]
 
 
+def regrid(image: SkyImage, grid: Grid) -> Floats:
+    """Every plane of the image on the grid."""
+    return _regrid(image.data, image, grid, smooth=True)
+
+
 def _nearest_planes(image: SkyImage, planes: Planes) -> Integers:
     count = len(image.data)
     if image.wave is not None:

@@ -27,12 +27,17 @@ def _ring(x: Floats) -> Floats:
     return special.j0(x) * _gaussian(0.25 * x)
 
 
-# Visibility against pi x diameter x frequency, and how many diameters from its centre a shape's flux reaches.
-PROFILES: dict[str, tuple[Callable[[Floats], Floats], float]] = {
-    "disc": (_disc, 0.5),
-    "darkened disc": (_darkened_disc, 0.5),
-    "Gaussian": (_gaussian, 1.1),
-    "ring": (_ring, 0.75),
+@dataclass(frozen=True)
+class Profile:
+    visibility: Callable[[Floats], Floats]  # against pi x diameter x frequency
+    radius: Callable[[Floats], Floats]  # in diameters, that holds a given share of the flux
+
+
+PROFILES = {
+    "disc": Profile(_disc, lambda share: np.sqrt(share) / 2),
+    "darkened disc": Profile(_darkened_disc, lambda share: np.sqrt(1 - (1 - share) ** (2 / 3)) / 2),
+    "Gaussian": Profile(_gaussian, lambda share: np.sqrt(-np.log2(1 - share)) / 2),
+    "ring": Profile(_ring, lambda share: np.abs(0.51 + 0.106 * special.ndtri(share))),
 }
 
 
@@ -56,7 +61,7 @@ class Shape:
 
     @property
     def reach(self) -> float:
-        return PROFILES[self.profile][1] * self.diameter
+        return float(PROFILES[self.profile].radius(np.array(0.97))) * self.diameter
 
     def elongated(self) -> "Shape":
         return self if len(self.width) == 3 else replace(self, width=(self.width[0], self.width[0], 0.0))
@@ -74,20 +79,36 @@ class Sketch:
         total = np.zeros(len(frequency), complex)
         for shape in self.shapes:
             stretched = frequency @ shape.stretch
-            amplitude = shape.flux * PROFILES[shape.profile][0](np.pi * np.hypot(stretched[:, 0], stretched[:, 1]))
+            amplitude = shape.flux * PROFILES[shape.profile].visibility(
+                np.pi * np.hypot(stretched[:, 0], stretched[:, 1])
+            )
             total += (
                 amplitude * np.exp(-2j * np.pi * (frequency @ shape.position)) if any(shape.position) else amplitude
             )
         return total
 
-    def image(self, grid: Grid, blur_mas: float) -> Floats:
-        """The shapes on `grid`, blurred by a Gaussian of that FWHM; what falls outside it is lost."""
-        axis = np.fft.fftfreq(2 * grid.size, grid.pixel_mas)
-        frequency = np.stack(np.meshgrid(-axis, axis), axis=-1).reshape(-1, 2)
-        taper = _gaussian(np.pi * blur_mas * np.hypot(*frequency.T)) * np.exp(2j * np.pi * frequency @ grid.centre_mas)
-        spectrum = (self.visibility(frequency) * taper).reshape(len(axis), -1)
-        image = np.roll(np.fft.ifft2(spectrum).real, grid.size // 2, axis=(0, 1))
-        return np.maximum(image[: grid.size, : grid.size], 0)
+    def image(self, grid: Grid) -> Floats:
+        """The shapes on `grid`, each as a sunflower of points shared between the four nearest pixels."""
+        image = np.zeros((grid.size + 2) ** 2)
+        for shape in self.shapes:
+            count = int(np.clip(100 * (shape.reach / grid.pixel_mas) ** 2, 200, 100_000))
+            radius = PROFILES[shape.profile].radius((np.arange(count) + 0.5) / count)
+            angle = np.pi * (3 - np.sqrt(5)) * np.arange(count)
+            east, north = (
+                np.column_stack([radius * np.cos(angle), radius * np.sin(angle)]) @ shape.stretch + shape.position
+            ).T
+            place = np.array([north - grid.north[0], grid.east[0] - east]) / grid.pixel_mas + 1
+            place = place[:, ((place >= 0) & (place < grid.size + 1)).all(axis=0)]
+            for corner in ((0, 0), (0, 1), (1, 0), (1, 1)):
+                row, column = pixel = place.astype(int) + np.array(corner)[:, np.newaxis]
+                share = (1 - np.abs(place - pixel)).prod(axis=0) * shape.flux / count
+                image += np.bincount(row * (grid.size + 2) + column, share, len(image))
+        return image.reshape(grid.size + 2, -1)[1:-1, 1:-1]
+
+    def snapped(self, centre: Floats, pixel_mas: float) -> Floats:
+        """The nearest grid centre that puts the brightest surface on a pixel: between two, a point looks resolved."""
+        anchor = max(self.shapes, key=lambda shape: shape.flux / (shape.diameter + 2 * pixel_mas) ** 2).position
+        return anchor + np.rint((centre - anchor) / pixel_mas) * pixel_mas
 
     def turned(self) -> "Sketch":
         """The same source after half a turn, which V2 cannot tell from it."""
@@ -116,7 +137,7 @@ class Sketch:
         visibility, (u, v) = np.zeros(len(frequency), complex), frequency.T
         shapes = self.with_parameters(values).shapes
         for index, shape in enumerate(shapes):
-            profile, (a, b) = PROFILES[shape.profile][0], (frequency @ shape.stretch).T
+            profile, (a, b) = PROFILES[shape.profile].visibility, (frequency @ shape.stretch).T
             radius = np.hypot(a, b) + 1e-12
             amplitude, phasor = profile(np.pi * radius), np.exp(-2j * np.pi * (frequency @ shape.position))
             slope = shape.flux * (profile(np.pi * radius + 1e-4) - amplitude) / 1e-4 * np.pi / radius * phasor

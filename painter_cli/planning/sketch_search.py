@@ -71,7 +71,7 @@ def _and_elongated(fitter: SketchFitter, fit: Fit) -> list[Fit]:
 def _singles(fitter: SketchFitter, beam: float, largest: float) -> list[Fit]:
     diameters, fits = np.geomspace(0.1 * beam, largest, 80), []
     for name in ("disc", "darkened disc", "Gaussian"):
-        power = PROFILES[name][0](np.pi * np.outer(diameters, np.hypot(*fitter.frequency.T))) ** 2
+        power = PROFILES[name].visibility(np.pi * np.outer(diameters, np.hypot(*fitter.frequency.T))) ** 2
         diameter = float(diameters[fitter.v2_cost(power).argmin()])
         fits += _and_elongated(fitter, fitter.refine(Sketch((Shape(name, 1.0, (diameter,)),))))
     return fits
@@ -85,8 +85,8 @@ def _nested(fitter: SketchFitter, beam: float, largest: float) -> list[Fit]:
     shares, fits = np.array([0.03, 0.1, 0.25, 0.45, 0.65, 0.85]), []
     for name in ("Gaussian", "ring"):
         star, envelope = (
-            PROFILES["disc"][0](np.outer(pairs[:, 0], radius)),
-            PROFILES[name][0](np.outer(pairs[:, 1], radius)),
+            PROFILES["disc"].visibility(np.outer(pairs[:, 0], radius)),
+            PROFILES[name].visibility(np.outer(pairs[:, 1], radius)),
         )
         costs = np.array([fitter.v2_cost((share * star + (1 - share) * envelope) ** 2) for share in shares])
         found = []

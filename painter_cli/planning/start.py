@@ -11,16 +11,16 @@ from painter_cli.config.schema import ImageConfig
 from painter_cli.errors import ConfigError
 from painter_cli.grid import Grid
 from painter_cli.planning.planes import Planes
-from painter_cli.planning.resample import SkyImage, resample, resample_mask
+from painter_cli.planning.resample import SkyImage, regrid, resample, resample_mask
 from painter_cli.planning.trials import Trial
 from painter_cli.solver.problem import Problem, Sky
 
-_HELD_FLUX = 0.995
+_HELD_FLUX = 0.99
 _CENTRED_BEAMS = 24  # half-field beyond which the photocentre gives way, so that a wide pair needs fewer pixels
 
 
-def frame_source(trial: Trial, beam_mas: float, on_star: bool) -> tuple[SkyImage, float]:
-    """The trial's image about its photocentre, or its brightest point if `on_star`, and the field (mas) that holds it."""
+def frame_source(trial: Trial, beam_mas: float, on_star: bool) -> tuple[Floats, float]:
+    """The source's photocentre (its peak if `on_star`) in the trial's frame, and the field in mas that holds it."""
     grid, image = trial.grid, trial.image.astype(float)
     sky = np.stack(np.meshgrid(grid.east, grid.north), axis=-1)
     weight = image
@@ -39,8 +39,17 @@ def frame_source(trial: Trial, beam_mas: float, on_star: bool) -> tuple[SkyImage
     if not on_star:
         excess, offset = half_field(centre) - _CENTRED_BEAMS * beam_mas, centre - grid.centre_mas
         centre = centre - offset * np.clip(excess / (np.abs(offset).max() + 1e-30), 0, 1)
-    placed = SkyImage(image[np.newaxis], grid.east - centre[0], grid.north - centre[1], name="the fitted start")
-    return placed, 2 * half_field(centre)
+    return centre, 2 * half_field(centre)
+
+
+def refined(trial: Trial, centre: Floats, grid: Grid) -> SkyImage:
+    """The trial's image about `centre`. Within each coarse pixel the flux is spread as in the sketch."""
+    fine = replace(grid, centre_mas=tuple(trial.sketch.snapped(centre, grid.pixel_mas).tolist()))
+    coarse = SkyImage(np.array([trial.image, trial.sketch.image(trial.grid)]), trial.grid.east, trial.grid.north)
+    image, blurred = regrid(coarse, fine)
+    floor = 0.02 * blurred.max() + 1e-30
+    image *= (trial.sketch.image(fine) + floor) / (blurred + floor)
+    return SkyImage(image[np.newaxis], grid.east, grid.north, name="the fitted start")
 
 
 def _farthest(positions: Sequence[tuple[float, float]], centre: Floats) -> float:
@@ -68,11 +77,11 @@ def make_support(config: ImageConfig, mask: SkyImage | None, grid: Grid, planes:
     ]
 
 
-def moved_into(image: SkyImage, support: Booleans, grid: Grid, planes: Planes) -> SkyImage:
+def moved_into(image: SkyImage, support: Booleans, grid: Grid) -> SkyImage:
     """The image moved, if need be, to where most of it lies in the support: the data do not say where the source is."""
     assert image.east is not None and image.north is not None
-    one, shape = Planes(planes.wave[:1], planes.wave[:1], planes.wave[:1]), (2 * grid.size,) * 2
-    spectra = fft.rfft2(support.mean(axis=0), shape) * fft.rfft2(resample(image, grid, one)[0], shape).conj()
+    shape = (2 * grid.size,) * 2
+    spectra = fft.rfft2(support.mean(axis=0), shape) * fft.rfft2(regrid(image, grid)[0], shape).conj()
     inside, steps = fft.irfft2(spectra, shape), fft.fftfreq(shape[0], 1 / shape[0]) * grid.pixel_mas
     if inside[0, 0] > 0.95 * inside.max():
         return image

@@ -1,4 +1,4 @@
-"""The search for a start: each sketch is tried briefly on a coarse grey problem, and the best image goes on."""
+"""The search for a start: each sketch is tried briefly on a coarse, nearly grey problem, and the best image goes on."""
 
 import logging
 import math
@@ -14,8 +14,8 @@ from painter_cli.grid import Grid
 from painter_cli.oifits.model import Block
 from painter_cli.planning.averaging import average_channels
 from painter_cli.planning.field import edge_flux, frequency_range, round_size
-from painter_cli.planning.planes import choose_planes
-from painter_cli.planning.problems import make_problem, solve_briefly, thinned
+from painter_cli.planning.planes import Planes
+from painter_cli.planning.problems import few_planes, make_problem, solve_briefly, thinned
 from painter_cli.planning.shapes import Shape, Sketch
 from painter_cli.planning.sketch_search import search_sketches
 from painter_cli.solver.problem import Sky
@@ -24,10 +24,12 @@ from painter_cli.threads import Workers
 
 logger = logging.getLogger(__name__)
 
-_WEIGHTS = Weights(total_variation=0.04, reweighting=0.5, sparsity=0.05, compactness=0.5)
+_WEIGHTS = Weights(total_variation=0.03, reweighting=0.5, sparsity=0.04, compactness=0.3, chromatic=0.05)
 _ITERATIONS = 150
 _SKETCHES = 3
-_MOST_DATA = 1500
+_NEAR_EQUAL = 0.15  # in score
+_PLANES = 3
+_MOST_DATA = 1000
 _PIXELS_A_BEAM = 2.5
 _WIDEST_BEAMS = 26  # half-field for diffuse flux; only a companion takes it further
 
@@ -41,7 +43,7 @@ class Trial:
     image: Floats  # (y, x), unit flux
     background: float
     misfit: float  # robust reduced chi-square
-    score: float  # lower is better
+    score: float  # lower is better; a misfit under 1 is only noise fitted, and earns nothing
 
 
 def search_start(blocks: Sequence[Block], config: Config, workers: Workers) -> Trial:
@@ -55,15 +57,18 @@ def search_start(blocks: Sequence[Block], config: Config, workers: Workers) -> T
     lowest, highest = frequency_range(blocks)
     plain = Config(DataConfig(average=False), ImageConfig(background=config.image.background))
 
-    def attempt(plan: tuple[Sketch, float]) -> Trial:
-        return _try(blocks, *plan, 0.5 / highest, plain, config.solver.seed)
-
     halves = [_half_field(sketch, lowest, 0.5 / highest, config.image.background) for sketch in sketches]
+    (blocks, planes), generator = few_planes(blocks, _PLANES), np.random.default_rng(config.solver.seed)
+    data = [_floored(block) for block in thinned(average_channels(blocks, planes, max(halves)), _MOST_DATA, generator)]
+
+    def attempt(plan: tuple[Sketch, float]) -> Trial:
+        return _try(data, planes, *plan, 0.5 / highest, plain)
+
     trials = workers.map(attempt, list(zip(sketches, halves, strict=True)))
     best = _best(trials)
     for _ in range(2):
         half = min(1.7 * best.grid.field_mas / 2, _WIDEST_BEAMS * 0.5 / highest)
-        if half < 1.2 * best.grid.field_mas / 2 or (best.misfit < 1.5 and edge_flux(best.image) < 0.01):
+        if half < 1.2 * best.grid.field_mas / 2 or (best.misfit < 2 and edge_flux(best.image) < 0.01):
             break
         trials.append(attempt((best.sketch, half)))
         if (best := _best([best, trials[-1]])) is not trials[-1]:
@@ -71,7 +76,7 @@ def search_start(blocks: Sequence[Block], config: Config, workers: Workers) -> T
     for trial in trials:
         mark = "*" if trial is best else "-"
         logger.info(
-            "  %s %s; field %.3g mas, misfit %.3g, score %.0f",
+            "  %s %s; field %.3g mas, misfit %.3g, score %.2f",
             mark,
             trial.sketch,
             trial.grid.field_mas,
@@ -84,7 +89,7 @@ def search_start(blocks: Sequence[Block], config: Config, workers: Workers) -> T
 def _best(trials: list[Trial]) -> Trial:
     """The first whose score is about the least, since the order is that of the sketches' own merit."""
     least = min(trial.score for trial in trials)
-    return next(trial for trial in trials if trial.score <= least + 5 + 0.03 * abs(least))
+    return next(trial for trial in trials if trial.score <= least + _NEAR_EQUAL)
 
 
 def _middle(sketch: Sketch) -> Floats:
@@ -102,22 +107,26 @@ def _half_field(sketch: Sketch, lowest: float, beam: float, background_apart: bo
     return max(min(diffuse, _WIDEST_BEAMS * beam), 1.1 * max(offsets) + 5 * beam, 8 * beam)
 
 
-def _try(blocks: Sequence[Block], sketch: Sketch, half: float, beam: float, config: Config, seed: int) -> Trial:
+def _try(blocks: Sequence[Block], planes: Planes, sketch: Sketch, half: float, beam: float, config: Config) -> Trial:
     size = round_size(2 * half / beam * _PIXELS_A_BEAM)
-    grid, planes = Grid(size, 2 * half / size, tuple(_middle(sketch).tolist())), choose_planes(blocks, 1)
-    data = thinned(average_channels(blocks, planes, half), _MOST_DATA, np.random.default_rng(seed))
-    problem = make_problem([_floored(block) for block in data], planes, grid, config)
+    grid = Grid(size, 2 * half / size, tuple(sketch.snapped(_middle(sketch), 2 * half / size).tolist()))
+    problem = make_problem(blocks, planes, grid, config)
     background = sketch.background * config.image.background
     haze = Shape("Gaussian", sketch.background - background + 1e-6, (half,), grid.centre_mas)
-    image = Sketch((*sketch.shapes, haze)).image(grid, 0.4 * beam)
-    start = Sky((image * (1 - background) / image.sum())[np.newaxis], np.array([[0, background]]))
+    first = Sketch((*sketch.shapes, haze)).image(grid)
+    start = Sky(
+        np.broadcast_to(first * (1 - background) / first.sum(), problem.shape),
+        np.tile([0, background], (problem.shape[0], 1)),
+    )
     sky, solver = solve_briefly(problem, _WEIGHTS, start, _ITERATIONS)
-    v2, phase = solver.admm.likelihood.residuals(solver.admm.imager.visibility(sky))
-    miss = np.append(v2[problem.samples.v2_weight > 0], phase)
-    misfit = float(np.mean(16 * np.log1p(miss**2 / 16)))
-    image = sky.cube[0] / sky.cube[0].sum()
-    score = len(miss) * (misfit if misfit < 1 else 1 + math.log(misfit)) + 3 * occupied_beams(image, problem.beam)
-    return Trial(sketch, grid, image, float(sky.shares[0, 1]), misfit, score)
+    fit, measured = solver.admm.likelihood.fit, problem.samples.v2_weight > 0
+    # A sketch is exact between pixels, so round unresolved stars it may fit better than its coarse image.
+    residuals = map(fit.residuals, (solver.admm.imager.visibility(sky), sketch.visibility(problem.samples.frequency)))
+    misses = np.array([np.append(v2[measured], phase) for v2, phase in residuals])
+    misfit = float(np.mean(16 * np.log1p(misses**2 / 16), axis=1).min())
+    image = sky.cube.sum(axis=0) / sky.cube.sum()
+    score = math.log(max(misfit, 1)) + 3 * occupied_beams(image, problem.beam) / misses.shape[1]
+    return Trial(sketch, grid, image, float(sky.shares[:, 1].mean()), misfit, score)
 
 
 def _floored(block: Block) -> Block:
@@ -127,6 +136,6 @@ def _floored(block: Block) -> Block:
 
 
 def occupied_beams(image: Floats, beam: float) -> float:
-    """How many resolution elements the flux takes up, in effect: the exponential of its entropy. `beam` is in pixels."""
+    """How many resolution elements the flux takes up: the exponential of its entropy. `beam` is in pixels."""
     blurred = ndimage.gaussian_filter(image.astype(float), beam / 2.355)
     return float(np.exp(special.entr(blurred / blurred.sum()).sum()) / (3.08 * beam**2))  # a point takes up 1

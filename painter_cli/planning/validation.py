@@ -13,9 +13,9 @@ from painter_cli.oifits.model import Block
 from painter_cli.operators.phases import wrap
 from painter_cli.planning.averaging import average_channels
 from painter_cli.planning.field import frequency_range, round_size
-from painter_cli.planning.planes import Planes, choose_planes
+from painter_cli.planning.planes import Planes
 from painter_cli.planning.prediction import predict
-from painter_cli.planning.problems import make_problem, masked, solve_briefly
+from painter_cli.planning.problems import few_planes, make_problem, masked, solve_briefly
 from painter_cli.planning.resample import SkyImage
 from painter_cli.planning.start import make_start
 from painter_cli.solver.problem import Problem, Sky
@@ -24,7 +24,7 @@ from painter_cli.threads import Workers
 
 _FOLDS, _FOLDS_SOLVED = 6, 4
 _ITERATIONS = 200
-_MOST_VOXELS, _MOST_PLANES = 25_000, 6
+_MOST_VOXELS, _MOST_PLANES = 25_000, 4
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,9 @@ class CrossValidation:
         highest = frequency_range(self.blocks)[1]
         size = round_size(max(48, 5 * self.field_mas * highest))
         grid = Grid(size, self.field_mas / size)
-        planes = choose_planes(self.blocks, int(np.clip(_MOST_VOXELS // size**2, 1, min(self.planes, _MOST_PLANES))))
-        blocks = average_channels([b for b in self.blocks if b.kind != "visphi"], planes, self.field_mas / 2)
+        count = int(np.clip(_MOST_VOXELS // size**2, 1, min(self.planes, _MOST_PLANES)))
+        blocks, planes = few_planes([block for block in self.blocks if block.kind != "visphi"], count)
+        blocks = average_channels(blocks, planes, self.field_mas / 2)
         config = replace(self.config, data=replace(self.config.data, average=False))
         numbers, folds = _fold_numbers(blocks, self.field_mas, np.random.default_rng(config.solver.seed)), []
         for number in range(_FOLDS_SOLVED):

@@ -10,9 +10,9 @@ from painter_cli.solver.weights import Weights
 logger = logging.getLogger(__name__)
 
 KINDS = {
-    "compact": Weights(total_variation=0.1, reweighting=0.5, sparsity=0.12, compactness=0.3, chromatic=0.15),
-    "sharp": Weights(total_variation=0.14, sparsity=0.05, compactness=0.3, chromatic=0.03),
-    "smooth": Weights(smoothness=0.15, sparsity=0.02, compactness=0.5, chromatic=0.15),
+    "compact": Weights(total_variation=0.05, reweighting=0.5, sparsity=0.07, compactness=0.3, chromatic=0.15),
+    "sharp": Weights(total_variation=0.14, sparsity=0.04, compactness=0.3, chromatic=0.012),
+    "smooth": Weights(smoothness=0.09, sparsity=0.01, compactness=0.5, chromatic=0.3),
 }
 WAVELETS = Weights(spatial=0.1, compactness=1.0, chromatic=0.1)
 _SPATIAL = ("spatial", "total_variation", "smoothness")

@@ -35,7 +35,6 @@ class Admm:
         for prior in self.priors:
             prior.absorb(self.sky.cube)
         self._ridge = ridge_weight(problem, weights)
-        self._eta = self._ridge + sum(prior.rho for prior in self.priors)
         self._rho = _visibility_penalties(problem.samples)
         self.imager = Imager(problem, self._rho, self.positivity.parts, workers)
         self.visibility = self.imager.visibility(self.sky)
@@ -44,6 +43,10 @@ class Admm:
         kinds = [[prior for prior in self.priors if prior.across_planes == across] for across in (False, True)]
         self._kinds = [kind for kind in kinds if kind]
         self._pulls = [np.zeros(problem.shape, np.float32) for _ in self._kinds]
+
+    @property
+    def _eta(self) -> float:
+        return self._ridge + sum(prior.rho for prior in self.priors)
 
     def step(self, data_weight: float, measure: bool = False) -> tuple[float, float]:
         """One iteration. If `measure`, return the primal and dual residuals relative to the size of the iterate."""
@@ -108,9 +111,9 @@ class Admm:
 
 
 def _visibility_penalties(samples: Samples) -> Floats:
-    """rho_y: each sample's information, so that its copies weigh as much as its data."""
+    """rho_y: half of each sample's information. Less is faster where it is stable, and is raised where it is not."""
     flux = samples.bounds[:-1]
-    rho = np.maximum(samples.information, 1e-3 * np.median(samples.information[samples.information > 0]))
+    rho = 0.5 * np.maximum(samples.information, 1e-3 * np.median(samples.information[samples.information > 0]))
     rho[flux] = _FLUX_PENALTY * np.add.reduceat(rho, flux)
     return rho
 

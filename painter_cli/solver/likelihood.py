@@ -82,7 +82,7 @@ class Likelihood:
         return int((self.v2_trust <= 0.5).sum() + (self.phase_trust <= 0.5).sum())
 
     def oscillates(self) -> bool:
-        """Whether, since the last call, the copies have stayed apart from F x by a fair part of the errors, and no nearer."""
+        """Whether the copies have stayed a fair part of the errors from F x, and no nearer than at the last call."""
         gap = self._travel[0] / self._travel[1] / len(self.target)
         stuck = gap > max(_SETTLED_GAP, 0.8 * self._last_gap[0])
         self._travel[:], self._last_gap[:] = 0, gap

@@ -13,9 +13,19 @@ from painter_cli.solver.priors.base import Guide, make_guide
 from painter_cli.solver.problem import Sky
 
 CHECK_EVERY = 25
-COLUMNS = ("iteration", "chi2_v2", "chi2_t3phi", "chi2_visphi", "objective", "primal", "dual", "penalty")
+COLUMNS = (
+    "iteration",
+    "chi2_v2",
+    "chi2_t3phi",
+    "chi2_visphi",
+    "objective",
+    "primal",
+    "dual",
+    "data_penalty",
+    "image_penalty",
+)
 _FIRST_WEIGHT = 0.1
-_MOST_STIFFENING = 64
+_MOST_STIFFENING, _MOST_FIRMNESS = 64, 8
 
 
 @dataclass(frozen=True)
@@ -33,6 +43,7 @@ class Solver:
         self.admm, self._schedule, self.iteration = admm, schedule, 0
         self.history = np.empty((0, len(COLUMNS)))
         self._best, self._least = admm.result(), math.inf
+        self._firmness = 1.0  # the factor by which the penalty of positivity has been raised
 
     def advance(self, budget: int, record: bool = True) -> dict[str, float] | None:
         """One iteration; returns its row of the history if it has one. With `record` off, only the last one has."""
@@ -74,7 +85,7 @@ class Solver:
         objective = admm.likelihood.cost(v2, phase) + admm.prior_cost(sky.cube)
         kinds = v2[samples.v2_weight > 0], phase[samples.closure], phase[~samples.closure]
         chi2 = [float(np.mean(kind**2)) if len(kind) else math.nan for kind in kinds]
-        row = [self.iteration, *chi2, objective, primal, dual, float(admm.likelihood.stiffening)]
+        row = [self.iteration, *chi2, objective, primal, dual, float(admm.likelihood.stiffening), self._firmness]
         self.history = np.vstack([self.history, row])
         if keep and self.iteration > self._schedule.adapt_until and objective < self._least:
             self._best, self._least = sky, objective
@@ -84,11 +95,23 @@ class Solver:
         admm, problem, settled = self.admm, self.admm.problem, self.iteration >= self._schedule.ramp
         if admm.likelihood.oscillates() and settled and admm.likelihood.stiffening < _MOST_STIFFENING:
             admm.likelihood.stiffen(2.0)
+        if self._firmness < _MOST_FIRMNESS and self._lags():
+            self._firmness *= 2
+            admm.positivity.set_penalty(2 * admm.positivity.rho)
         if self.iteration > self._schedule.adapt_until:
             return
         if len(problem.wave) > 1 and problem.star is None and self.iteration % (2 * CHECK_EVERY) == 0:
             admm.register()
         self._reweight(settled)
+
+    def _lags(self) -> bool:
+        """Whether the cube that obeys the constraints fits clearly worse than x, as round an unresolved star."""
+        likelihood, samples = self.admm.likelihood, self.admm.problem.samples
+        free, constrained = (
+            likelihood.cost(*likelihood.residuals(visibility))
+            for visibility in (self.admm.visibility, self.admm.imager.visibility(self.admm.result()))
+        )
+        return constrained > 1.1 * free + 0.05 * np.count_nonzero(samples.v2_weight)
 
     def _reweight(self, settled: bool) -> None:
         admm, problem = self.admm, self.admm.problem
@@ -107,11 +130,20 @@ class Solver:
         guide = {f"guide_{field.name}": getattr(self.admm.guide, field.name) for field in fields(Guide)}
         arrays = {f"array_{index}": array for index, array in enumerate(self.admm.arrays)}
         best = {"best_cube": self._best.cube, "best_shares": self._best.shares, "least": np.array(self._least)}
-        return {"iteration": np.array(self.iteration), "history": self.history, **best, **guide, **arrays}
+        return {
+            "iteration": np.array(self.iteration),
+            "firmness": np.array(self._firmness),
+            "history": self.history,
+            **best,
+            **guide,
+            **arrays,
+        }
 
     def restore(self, state: Mapping[str, Floats]) -> None:
         self.iteration, self.history, self._least = int(state["iteration"]), state["history"], float(state["least"])
         self._best = Sky(state["best_cube"], state["best_shares"])
+        self._firmness = float(state["firmness"])
+        self.admm.positivity.set_penalty(self._firmness * self.admm.positivity.rho)
         self.admm.adapt(Guide(*(state[f"guide_{field.name}"] for field in fields(Guide))))
         for index, array in enumerate(self.admm.arrays):
             array[...] = state[f"array_{index}"]

@@ -9,6 +9,9 @@ from painter_cli.arrays import Booleans, Complexes, Floats, Integers
 from painter_cli.operators.jit import kernel
 from painter_cli.operators.phases import PhaseOperator
 
+# In errors of the visibility. At zero any phase would fit, and the cube's own phase there would be left to rounding.
+_LEAST_MODULUS = 0.4
+
 
 def concentration(error: Floats) -> Floats:
     """Kappa whose circular variance 1 - I1/I0 is that of a wrapped normal of `error` radians, 1 - exp(-error^2 / 2)."""
@@ -26,7 +29,7 @@ def concentration(error: Floats) -> Floats:
 class PhaseStep:
     """argmin over y and theta of sum kappa (1 - cos(H arg y + Z theta - xi)) + sum rho |y - point|^2 / 2.
 
-    Each call makes one reweighted Gauss-Newton step from `unknowns` (the phases, theta, the phase centre), which it updates.
+    Each call updates `unknowns` (the phases, theta, the phase centre) by one reweighted Gauss-Newton step.
     The ADMM moves `point` little between calls, so this tracks the minimum at a fraction of the cost of L-BFGS.
     """
 
@@ -134,4 +137,5 @@ def _gauss_newton(
         previous = progress
     for m in range(samples):
         cosine, sine = math.cos(unknowns[m]), math.sin(unknowns[m])
-        out[m] = max(point[m].real * cosine + point[m].imag * sine, 0.0) * complex(cosine, sine)
+        least = _LEAST_MODULUS / math.sqrt(rho[m]) if diagonal[m] > stiffness[m] + 1 else 0.0
+        out[m] = max(point[m].real * cosine + point[m].imag * sine, least) * complex(cosine, sine)

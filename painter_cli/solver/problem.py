@@ -11,7 +11,7 @@ from painter_cli.operators.phases import PhaseOperator
 
 @dataclass(frozen=True)
 class Samples:
-    """Fourier samples, plane after plane, and what is measured of them. Each plane's first is its flux, at frequency 0."""
+    """Fourier samples, plane after plane, and what is measured of them. A plane's first is its flux."""
 
     frequency: Floats  # (sample, 2), (u, v) in cycles/mas
     bounds: Integers  # (plane + 1,): plane k holds the samples bounds[k]:bounds[k + 1]

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
@@ -10,7 +11,7 @@ from painter_cli.arrays import Floats
 
 RELAXATION = 1.5
 _PART_PIXELS = 30_000  # enough work to outweigh a call, and little enough to stay in cache
-_FAINTEST = 0.02
+FAINT = 0.02  # brightness below which reweighting goes no further
 _MOST_MODES = 16
 
 
@@ -18,8 +19,8 @@ _MOST_MODES = 16
 class Guide:
     """Where the cube is bright, and how it changes with wavelength."""
 
-    brightness: Floats  # (y, x), the blurred mean image over `level`, never below a floor
-    level: Floats  # (), typical flux of a pixel on the source
+    brightness: Floats  # (y, x), the blurred mean image over `level`
+    level: Floats  # (), typical flux of a pixel on the source: the flux-weighted geometric mean
     modes: Floats  # (mode, plane), orthonormal spectra: the constant one, then the strongest departures from it
     strength: Floats  # (mode,), root of the flux-weighted mean square relative departure along each
 
@@ -27,8 +28,8 @@ class Guide:
 def make_guide(cube: Floats, beam: float, learn_modes: bool) -> Guide:
     """`beam` is in pixels. Until `learn_modes`, the departures are all taken to be equally strong."""
     mean = ndimage.gaussian_filter(np.maximum(cube.mean(axis=0, dtype=float), 0) + 1e-30, 0.2 * beam, mode="constant")
-    level = (mean.sum() / np.sqrt(mean).sum()) ** 2
-    brightness, planes = mean / level + _FAINTEST, len(cube)
+    level = np.exp(np.vdot(mean, np.log(mean)) / mean.sum())
+    brightness, planes = mean / level, len(cube)
     modes, strength = np.full((1, planes), planes**-0.5), np.zeros(1)
     if learn_modes and planes > 1:
         step = max(int(0.6 * beam), 1)
@@ -36,7 +37,9 @@ def make_guide(cube: Floats, beam: float, learn_modes: bool) -> Guide:
             -0.5 * (np.subtract.outer(np.arange(0, len(mean), step), np.arange(len(mean))) / (0.3 * beam)) ** 2
         )
         blur = (profile / profile.sum(axis=1).max()).astype(np.float32)
-        spectra = (blur @ cube @ blur.T * step / np.sqrt(level * brightness[::step, ::step])).reshape(planes, -1)
+        spectra = (blur @ cube @ blur.T * step / np.sqrt(level * (brightness[::step, ::step] + FAINT))).reshape(
+            planes, -1
+        )
         # With the constant spectrum put first, QR keeps every mode orthogonal to it, even in a grey cube.
         spectra -= spectra.mean(axis=0)
         power, vectors = np.linalg.eigh(spectra @ spectra.T)
@@ -80,7 +83,7 @@ def row_bands(shape: tuple[int, ...]) -> list[slice]:
 
 def _split(count: int, length: float) -> list[slice]:
     edges = np.linspace(0, count, min(count, max(round(count / length), 1)) + 1).astype(int).tolist()
-    return [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+    return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
 def zeros(part: slice, *rest: int) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from painter_cli.arrays import Booleans, Floats
 from painter_cli.operators.jit import kernel
-from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, plane_runs, zeros
+from painter_cli.solver.priors.base import FAINT, RELAXATION, Guide, Prior, plane_runs, zeros
 
 _OUTSIDE = 1e30
 
@@ -26,10 +26,17 @@ class Positivity(Prior):
         self._set_slope(self._fixed)
 
     def adapt(self, guide: Guide) -> None:
-        self._set_slope(self._fixed + self._sparsity / guide.brightness)
+        self._set_slope(self._fixed + self._sparsity / (guide.brightness + FAINT))
 
     def _set_slope(self, slope: Floats) -> None:
         self._slope, self._threshold = slope, (slope / self.rho + self._barrier).astype(np.float32)
+
+    def set_penalty(self, rho: float) -> None:
+        """Change rho, keeping the copy and the unscaled multiplier."""
+        for index, state in enumerate(self.states):
+            state += np.float32(self.rho / rho - 1) * np.minimum(state, self._threshold_of(index))
+        self.rho = rho
+        self._set_slope(self._slope)
 
     def _threshold_of(self, part: int) -> Floats:
         return self._threshold if len(self._threshold) == 1 else self._threshold[self.parts[part]]

@@ -6,12 +6,12 @@ from painter_cli.arrays import Floats
 from painter_cli.operators.jit import kernel
 from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, row_bands
 
-_GUIDE_POWER = 0.75
+_GUIDE_POWER, _FAINTEST = 0.85, 0.007
 _WEAKEST, _REFERENCE = 0.03, 0.3  # strengths of a spectral mode
 
 
 class Smoothness(Prior):
-    """sum over spectral modes j of w_j |D (c_j / g)|^2 / (2 level), with c_j the mode's image and g = brightness^0.75.
+    """sum over spectral modes j of w_j |D (c_j / g)|^2 / (2 level), with c_j the mode's image and g = brightness^0.85.
 
     Dividing by g lets bright regions be steep, and makes a change of colour cheap if it follows the image's shape.
     w is `grey` for every mode, plus `chromatic` / strength^2 for all but the constant one, so that modes which hold
@@ -44,7 +44,7 @@ class Smoothness(Prior):
         weights = self._grey + np.append(0, self._chromatic * (_REFERENCE / (strength + _WEAKEST)) ** 2)
         self._weights = (weights / guide.level).astype(np.float32)
         self._stiffness = self._weights * np.float32(self.operator_norm / self.rho)
-        g = (guide.brightness**_GUIDE_POWER).astype(np.float32)
+        g = ((guide.brightness + _FAINTEST) ** _GUIDE_POWER).astype(np.float32)
         self._inverse, self._norm = 1 / g, np.zeros((len(g), 2, len(g)), np.float32)
         self._norm[:-1, 0], self._norm[:, 1, :-1] = np.minimum(g[1:], g[:-1]), np.minimum(g[:, 1:], g[:, :-1])
 
