@@ -14,7 +14,7 @@ from painter_cli.pipeline.plan import Plan
 from painter_cli.planning.bootstrap import unit_flux
 from painter_cli.planning.planes import Planes
 from painter_cli.planning.prediction import Prediction, predict
-from painter_cli.planning.verdict import find_faults
+from painter_cli.planning.verdict import find_cautions, find_faults
 from painter_cli.products.beam import fit_beam
 from painter_cli.products.result import FitPoints, Solution
 from painter_cli.solver.loop import COLUMNS, Solver
@@ -44,7 +44,7 @@ def assess(observation: Observation, planes: Planes, plan: Plan, solver: Solver,
         fit=fit,
         beam=fit_beam(fit["v2"].frequency),
         faults=tuple(find_faults(cube, grid, blocks, floored)),
-        warnings=observation.warnings,
+        warnings=(*observation.warnings, *find_cautions(cube, grid, blocks, floored)),
         surroundings=None if problem.star is None else (sky.cube / seen[:, np.newaxis, np.newaxis]).astype(np.float32),
         fractions=fractions,
     )

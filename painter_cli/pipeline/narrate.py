@@ -59,7 +59,7 @@ def tell_progress(row: dict[str, float]) -> None:
     )
 
 
-def tell_outcome(solution: Solution, outliers: int) -> None:
+def tell_outcome(solution: Solution, observation: Observation, outliers: int) -> None:
     if outliers:
         logger.info("Outliers: %d data had their weight halved or more.", outliers)
     for name, values in solution.fractions.items():
@@ -72,6 +72,8 @@ def tell_outcome(solution: Solution, outliers: int) -> None:
     logger.info(
         "Reduced chi-square of the cube: %s.", ", ".join(f"{LABELS[k]} {v:.3g}" for k, v in solution.chi2.items())
     )
+    for warning in solution.warnings[len(observation.warnings) :]:
+        logger.warning("%s", warning)
     for fault in solution.faults:
         logger.warning("the quality is poor, because %s", fault)
     logger.info("Quality: %s.", solution.quality)

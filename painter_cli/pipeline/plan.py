@@ -38,7 +38,7 @@ class Plan:
 
     @property
     def schedule(self) -> Schedule:
-        return Schedule(500, 700) if self.config.image.start == "dirac" else Schedule(100, 400)
+        return Schedule(300, 500, first_weight=0.1) if self.config.image.start == "dirac" else Schedule(100, 400)
 
 
 def make_plan(observation: Observation, planes: Planes, config: Config, workers: Workers) -> Plan:

@@ -72,7 +72,7 @@ def solve(
         run_main_solve(solver, plan.config.solver, save if on_checkpoint else None, options.show_bar)
         sky, solved = solver.finish(), time.perf_counter()
         solution = replace(assess(observation, planes, plan, solver, sky), settings_hash=request.identity["settings"])
-        tell_outcome(solution, solver.admm.likelihood.outliers)
+        tell_outcome(solution, observation, solver.admm.likelihood.outliers)
         if samples := plan.config.uncertainty.samples:
             logger.info("Bootstrap: %d samples.", samples)
             sigma = bootstrap_sigma(observation.blocks, planes, plan.problem, plan.weights, sky, plan.config, workers)

@@ -10,16 +10,20 @@ from painter_cli.oifits.model import Block
 from painter_cli.planning.field import frequency_range
 from painter_cli.planning.planes import Planes
 
+_MOST_CYCLES = 0.1
+_CROWDED = 1000  # V2 in a plane
 _LEAST_CHANNELS = 4  # of a VISPHI row, so that its free terms do not take all that it says
 
 
 def average_channels(blocks: Sequence[Block], planes: Planes, radius_mas: float) -> list[Block]:
     """Average channels of one plane over which no fringe from within `radius_mas` turns enough to matter.
 
-    Averaging over d cycles lowers a fringe by (pi d)^2 / 6, which is kept near the typical error of a V2.
+    Averaging over d cycles lowers a fringe by (pi d)^2 / 6, which is kept near the typical error of a V2, or in
+    crowded planes under 2 % for flux at the very edge of the field.
     """
     error = np.median(np.concatenate([block.error[block.usable] for block in blocks if block.kind == "v2"]))
-    cycles = float(np.clip(np.sqrt(6 * error) / np.pi, 0.005, 0.1))
+    crowded = sum(int(block.usable.sum()) for block in blocks if block.kind == "v2") > _CROWDED * len(planes)
+    cycles = _MOST_CYCLES if crowded else float(np.clip(np.sqrt(6 * error) / np.pi, 0.005, _MOST_CYCLES))
     width = cycles / (radius_mas * frequency_range(blocks)[1])
     span = np.log(planes.wave_max / planes.wave_min) + 1e-12
     parts = np.ceil(span / width)

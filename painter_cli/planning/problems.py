@@ -75,7 +75,7 @@ def source_area(problem: Problem, start: Sky) -> float:
 def solve_briefly(problem: Problem, weights: Weights, start: Sky, iterations: int) -> tuple[Sky, Solver]:
     """A whole schedule within `iterations`, on the calling thread."""
     admm = Admm(problem, weights, start, source_area(problem, start), Workers())
-    solver = Solver(admm, Schedule(ramp=iterations // 3, adapt_until=iterations - 40))
+    solver = Solver(admm, Schedule(warm_up=iterations // 3, adapt_until=iterations - 60))
     return solver.run(iterations), solver
 
 

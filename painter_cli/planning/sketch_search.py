@@ -15,7 +15,7 @@ from painter_cli.planning.shapes import PROFILES, Shape, Sketch
 from painter_cli.planning.sketch_fit import Fit, SketchFitter
 
 _MOST_DATA = 700  # of each observable
-_MOST_BEAMS = 80  # farthest companion, in units of lambda / (2 Bmax)
+_MOST_BEAMS = 130  # farthest companion, in units of lambda / (2 Bmax)
 _MOST_SHAPES = 4
 _SLACK, _LOOSE_SLACK = 0.03, 0.2
 
@@ -57,7 +57,7 @@ def _search_radius(blocks: Sequence[Block], beam: float) -> float:
     resolutions = [
         float(np.median(wave[1:] / np.diff(wave))) for block in blocks if len(wave := np.unique(block.wave)) > 1
     ]
-    return beam * float(np.clip(np.median(resolutions) if resolutions else 0, 30, _MOST_BEAMS))
+    return beam * float(np.clip(np.median(resolutions) * 1.3 if resolutions else 0, 30, _MOST_BEAMS))
 
 
 def _and_elongated(fitter: SketchFitter, fit: Fit) -> list[Fit]:

@@ -24,7 +24,7 @@ from painter_cli.threads import Workers
 
 logger = logging.getLogger(__name__)
 
-_WEIGHTS = Weights(total_variation=0.03, reweighting=0.5, sparsity=0.04, compactness=0.3, chromatic=0.05)
+_WEIGHTS = Weights(total_variation=0.03, reweighting=0.5, sparsity=0.04, chromatic=0.05)
 _ITERATIONS = 150
 _SKETCHES = 3
 _NEAR_EQUAL = 0.15  # in score
@@ -104,7 +104,8 @@ def _half_field(sketch: Sketch, lowest: float, beam: float, background_apart: bo
     diffuse = max(1.3 * (offset + shape.reach) for offset, shape in zip(offsets, sketch.shapes, strict=True)) + 3 * beam
     if sketch.background > 0.02 and not background_apart:
         diffuse = max(diffuse, 0.8 / lowest)
-    return max(min(diffuse, _WIDEST_BEAMS * beam), 1.1 * max(offsets) + 5 * beam, 8 * beam)
+    cores = max(offset + min(shape.reach, 10 * beam) for offset, shape in zip(offsets, sketch.shapes, strict=True))
+    return max(min(diffuse, _WIDEST_BEAMS * beam), 1.05 * cores + 5 * beam, 8 * beam)
 
 
 def _try(blocks: Sequence[Block], planes: Planes, sketch: Sketch, half: float, beam: float, config: Config) -> Trial:

@@ -11,11 +11,12 @@ from painter_cli.oifits.model import Block, Kind
 from painter_cli.planning.field import edge_flux, frequency_range
 from painter_cli.planning.trials import occupied_beams
 
-_WORST_FIT = 3.0  # reduced chi-square without the outliers
+_WORST_FIT = 2.0  # reduced chi-square without the outliers
 _OUTLIERS = 0.03  # share of the data that may be
 _MOST_EDGE_FLUX = 0.05
-_LEAST_POINTS = 15
-_POINTS_A_BEAM = 2.0
+# On simulated scenes thinned step by step, the error passes about 0.15 below either of these.
+_LEAST_BASELINES, _BASELINES_A_BEAM = 12, 1.5
+_MOST_SMEARING = 0.25  # cycles across a channel, which lowers a fringe by 10 %
 
 
 def find_faults(cube: Floats, grid: Grid, blocks: Sequence[Block], misses: dict[Kind, Floats]) -> list[str]:
@@ -24,7 +25,7 @@ def find_faults(cube: Floats, grid: Grid, blocks: Sequence[Block], misses: dict[
     faults = [
         f"the fit is bad: {LABELS[kind]} has a reduced chi-square of {chi2:.3g} even without its worst {_OUTLIERS:.0%}"
         for kind, miss in misses.items()
-        if not (chi2 := trimmed_chi2(miss)) <= _WORST_FIT
+        if not (chi2 := _trimmed_chi2(miss)) <= _WORST_FIT
     ]
     if (share := edge_flux(image)) > _MOST_EDGE_FLUX:
         faults.append(
@@ -34,7 +35,29 @@ def find_faults(cube: Floats, grid: Grid, blocks: Sequence[Block], misses: dict[
     return faults + _coverage_faults(image, grid, blocks)
 
 
-def trimmed_chi2(miss: Floats) -> float:
+def find_cautions(cube: Floats, grid: Grid, blocks: Sequence[Block], misses: dict[Kind, Floats]) -> list[str]:
+    """What a user should know of a cube that may well be right."""
+    cautions = [
+        f"a few outliers make up most of the chi-square of {LABELS[kind]}; without the worst {_OUTLIERS:.0%} it is {chi2:.3g}"
+        for kind, miss in misses.items()
+        if (chi2 := _trimmed_chi2(miss)) <= _WORST_FIT < np.mean(miss**2) / 2
+    ]
+    image = cube.mean(axis=0)
+    row, column = np.unravel_index(image.argmax(), image.shape)
+    distance = np.hypot(*np.meshgrid(grid.east - grid.east[column], grid.north - grid.north[row]))
+    reach = float(np.quantile(distance, 0.95, weights=image, method="inverted_cdf"))
+    widths = [
+        (np.linalg.norm(b.frequency[..., 0, :], axis=-1) * b.band / b.wave)[b.usable] for b in blocks if b.kind == "v2"
+    ]
+    if reach * np.median(np.concatenate(widths)) > _MOST_SMEARING:
+        cautions.append(
+            f"flux {reach:.3g} mas from the peak has its fringes smeared by the width of a channel, which is not "
+            "modelled: it comes out too faint or too broad"
+        )
+    return cautions
+
+
+def _trimmed_chi2(miss: Floats) -> float:
     """The mean square of all but the worst few."""
     return float(np.sort(miss**2)[: len(miss) - int(_OUTLIERS * len(miss))].mean())
 
@@ -42,14 +65,14 @@ def trimmed_chi2(miss: Floats) -> float:
 def _coverage_faults(image: Floats, grid: Grid, blocks: Sequence[Block]) -> list[str]:
     highest = frequency_range(blocks)[1]
     beams = occupied_beams(image, 0.5 / highest / grid.pixel_mas)
-    frequency = np.concatenate([block.frequency[block.usable][:, 0] for block in blocks if block.kind == "v2"])
+    frequency = np.concatenate([b.frequency[:, b.usable.any(axis=0), 0].mean(axis=1) for b in blocks if b.kind == "v2"])
     folded = frequency * np.where(frequency[:, :1] < 0, -1, 1)
-    points = len(np.unique(np.rint(folded * grid.field_mas * 2) @ (1, 1j)))
+    baselines = len(np.unique(np.rint(folded * grid.field_mas * 2) @ (1, 1j)))
     faults = []
-    if points < max(_LEAST_POINTS, _POINTS_A_BEAM * beams):
+    if baselines < max(_LEAST_BASELINES, _BASELINES_A_BEAM * beams):
         faults.append(
-            f"the data are too few: V2 at {points} distinct points of the uv plane, "
-            f"for an image that fills {beams:.0f} resolution elements"
+            f"the data are too few: V2 on {baselines} distinct baselines, for an image that fills {beams:.1f} "
+            "resolution elements; other images would fit as well"
         )
     narrow, wide = np.sqrt(np.maximum(np.linalg.eigvalsh(frequency.T @ frequency), 0))
     if narrow < 0.15 * wide:

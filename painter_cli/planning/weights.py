@@ -10,8 +10,8 @@ from painter_cli.solver.weights import Weights
 logger = logging.getLogger(__name__)
 
 KINDS = {
-    "compact": Weights(total_variation=0.05, reweighting=0.5, sparsity=0.07, compactness=0.3, chromatic=0.15),
-    "sharp": Weights(total_variation=0.14, sparsity=0.04, compactness=0.3, chromatic=0.012),
+    "compact": Weights(total_variation=0.05, reweighting=0.5, sparsity=0.07, compactness=0.0, chromatic=0.15),
+    "sharp": Weights(total_variation=0.14, sparsity=0.04, compactness=0.1, chromatic=0.012),
     "smooth": Weights(smoothness=0.09, sparsity=0.01, compactness=0.5, chromatic=0.3),
 }
 WAVELETS = Weights(spatial=0.1, compactness=1.0, chromatic=0.1)

@@ -30,7 +30,7 @@ class Admm:
     def __init__(self, problem: Problem, weights: Weights, start: Sky, area: float, workers: Workers) -> None:
         self.problem, self._workers = problem, workers
         self.sky = Sky(np.array(start.cube, np.float32, order="C"), start.shares.copy())
-        self.guide = make_guide(self.sky.cube, problem.beam, learn_modes=False)
+        self.guide = make_guide(self.sky.cube, problem, learn_modes=False)
         self.positivity, self.priors = make_priors(problem, weights, 4 * area * problem.samples.noise_scale, self.guide)
         for prior in self.priors:
             prior.absorb(self.sky.cube)
@@ -82,8 +82,11 @@ class Admm:
         cube /= total.astype(np.float32)[:, np.newaxis, np.newaxis]
         return Sky(cube, self.sky.shares / total[:, np.newaxis])
 
-    def prior_cost(self, cube: Floats) -> float:
-        return self._ridge * _squared(cube) / 2 + sum(self._workers.map(lambda prior: prior.cost(cube), self.priors))
+    def prior_cost(self, constrained: Floats) -> float:
+        """Of x, but for the linear costs, which mean nothing unless the cube is `constrained`."""
+        cubes = [constrained if prior is self.positivity else self.sky.cube for prior in self.priors]
+        costs = self._workers.map(lambda index: self.priors[index].cost(cubes[index]), range(len(cubes)))
+        return self._ridge * _squared(self.sky.cube) / 2 + sum(costs)
 
     def adapt(self, guide: Guide) -> None:
         self.guide = guide
@@ -107,7 +110,14 @@ class Admm:
     def arrays(self) -> list[np.ndarray]:
         """Everything that the next iteration depends on, besides the guide."""
         states = [state for prior in self.priors for state in prior.states]
-        return [self.sky.cube, self.sky.shares, self.visibility, *self.likelihood.arrays, *states]
+        return [
+            self.sky.cube,
+            self.sky.shares,
+            self.visibility,
+            self.positivity.levels,
+            *self.likelihood.arrays,
+            *states,
+        ]
 
 
 def _visibility_penalties(samples: Samples) -> Floats:

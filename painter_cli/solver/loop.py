@@ -24,16 +24,14 @@ COLUMNS = (
     "data_penalty",
     "image_penalty",
 )
-_FIRST_WEIGHT = 0.1
 _MOST_STIFFENING, _MOST_FIRMNESS = 64, 8
 
 
 @dataclass(frozen=True)
 class Schedule:
-    ramp: int  # iterations over which the weight of the data rises to 1
-    adapt_until: (
-        int  # the priors, outlier weights and registration follow the cube this long; then the best iterate is kept
-    )
+    warm_up: int  # iterations before outliers and spectral modes are told apart
+    adapt_until: int  # the weights and the registration follow the cube this long; then the best iterate is kept
+    first_weight: float = 1.0  # of the data; it rises to 1 over the warm-up, which helps a poor start to find its way
 
 
 class Solver:
@@ -50,7 +48,7 @@ class Solver:
         self.iteration += 1
         check = self.iteration % CHECK_EVERY == 0
         measure = self.iteration == budget or (check and record)
-        weight = _FIRST_WEIGHT ** max(0.0, 1 - self.iteration / self._schedule.ramp)
+        weight = self._schedule.first_weight ** max(0.0, 1 - self.iteration / self._schedule.warm_up)
         row = None
         with np.errstate(all="ignore"):
             residuals = self.admm.step(weight, measure)
@@ -92,13 +90,13 @@ class Solver:
         return dict(zip(COLUMNS, row, strict=True))
 
     def _adapt(self) -> None:
-        admm, problem, settled = self.admm, self.admm.problem, self.iteration >= self._schedule.ramp
+        admm, problem, settled = self.admm, self.admm.problem, self.iteration >= self._schedule.warm_up
         if admm.likelihood.oscillates() and settled and admm.likelihood.stiffening < _MOST_STIFFENING:
             admm.likelihood.stiffen(2.0)
-        if self._firmness < _MOST_FIRMNESS and self._lags():
-            self._firmness *= 2
-            admm.positivity.set_penalty(2 * admm.positivity.rho)
         if self.iteration > self._schedule.adapt_until:
+            if self._firmness < _MOST_FIRMNESS and self._lags():
+                self._firmness *= 2
+                admm.positivity.set_penalty(2 * admm.positivity.rho)
             return
         if len(problem.wave) > 1 and problem.star is None and self.iteration % (2 * CHECK_EVERY) == 0:
             admm.register()
@@ -117,12 +115,12 @@ class Solver:
         admm, problem = self.admm, self.admm.problem
         if settled and problem.robust:
             admm.likelihood.distrust_outliers(admm.visibility)
-        admm.adapt(make_guide(admm.sky.cube, problem.beam, learn_modes=settled))
+        admm.adapt(make_guide(admm.sky.cube, problem, learn_modes=settled))
 
     def carry_on(self, history: Floats) -> None:
         """Take the start as the result of an earlier run with that history."""
         self.iteration, self.history = int(history[-1, 0]), history
-        if self.iteration >= self._schedule.ramp:
+        if self.iteration >= self._schedule.warm_up:
             self._reweight(settled=True)
 
     def state(self) -> dict[str, np.ndarray]:

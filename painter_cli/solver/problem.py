@@ -1,6 +1,7 @@
 """The data as the solver sees them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Samples:
     def planes(self) -> int:
         return len(self.bounds) - 1
 
-    @property
+    @cached_property
     def plane(self) -> Integers:
         """(sample,), the plane of each."""
         return np.repeat(np.arange(self.planes), np.diff(self.bounds))
@@ -62,7 +63,7 @@ class Problem:
     def shape(self) -> tuple[int, int, int]:
         return self.samples.planes, self.grid.size, self.grid.size
 
-    @property
+    @cached_property
     def beam(self) -> float:
         """lambda / (2 Bmax), in pixels."""
         return 0.5 / float(np.hypot(*self.samples.frequency.T).max()) / self.grid.pixel_mas

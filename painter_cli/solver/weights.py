@@ -39,7 +39,7 @@ def make_priors(problem: Problem, weights: Weights, rho: float, guide: Guide) ->
     """
     shape, beam, noise = problem.shape, problem.beam, problem.samples.noise_scale
     grey = noise / shape[0] ** 0.5
-    positivity = Positivity(shape, 2 * rho, weights.compactness * noise, weights.sparsity * grey, problem.support)
+    positivity = Positivity(problem, 2 * rho, weights.compactness * noise, weights.sparsity * grey)
     priors: list[Prior] = [positivity]
     chromatic = weights.chromatic * (shape[0] > 1)
     if weights.spatial:

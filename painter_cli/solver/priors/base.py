@@ -8,10 +8,12 @@ import numpy as np
 from scipy import ndimage
 
 from painter_cli.arrays import Floats
+from painter_cli.solver.problem import Problem
 
 RELAXATION = 1.5
 _PART_PIXELS = 30_000  # enough work to outweigh a call, and little enough to stay in cache
-FAINT = 0.02  # brightness below which reweighting goes no further
+_STANDS_OUT = 8.0  # errors
+_FAINT = 0.02  # brightness below which reweighting goes no further
 _MOST_MODES = 16
 
 
@@ -20,16 +22,21 @@ class Guide:
     """Where the cube is bright, and how it changes with wavelength."""
 
     brightness: Floats  # (y, x), the blurred mean image over `level`
+    darkness: Floats  # (y, x), about 1 / brightness, within bounds
     level: Floats  # (), typical flux of a pixel on the source: the flux-weighted geometric mean
     modes: Floats  # (mode, plane), orthonormal spectra: the constant one, then the strongest departures from it
     strength: Floats  # (mode,), root of the flux-weighted mean square relative departure along each
 
 
-def make_guide(cube: Floats, beam: float, learn_modes: bool) -> Guide:
-    """`beam` is in pixels. Until `learn_modes`, the departures are all taken to be equally strong."""
+def make_guide(cube: Floats, problem: Problem, learn_modes: bool) -> Guide:
+    """Until `learn_modes`, the departures from the mean image are all taken to be equally strong."""
+    beam = problem.beam
     mean = ndimage.gaussian_filter(np.maximum(cube.mean(axis=0, dtype=float), 0) + 1e-30, 0.2 * beam, mode="constant")
     level = np.exp(np.vdot(mean, np.log(mean)) / mean.sum())
     brightness, planes = mean / level, len(cube)
+    # Beside a bright point, what is faint may still be far above the noise: a companion there keeps its flux.
+    noise = _STANDS_OUT / (problem.samples.noise_scale * planes**0.5 * beam**2)
+    darkness = 1 / (_FAINT + brightness * max(1.0, _FAINT * level / noise))
     modes, strength = np.full((1, planes), planes**-0.5), np.zeros(1)
     if learn_modes and planes > 1:
         step = max(int(0.6 * beam), 1)
@@ -37,7 +44,7 @@ def make_guide(cube: Floats, beam: float, learn_modes: bool) -> Guide:
             -0.5 * (np.subtract.outer(np.arange(0, len(mean), step), np.arange(len(mean))) / (0.3 * beam)) ** 2
         )
         blur = (profile / profile.sum(axis=1).max()).astype(np.float32)
-        spectra = (blur @ cube @ blur.T * step / np.sqrt(level * (brightness[::step, ::step] + FAINT))).reshape(
+        spectra = (blur @ cube @ blur.T * step / np.sqrt(level * (brightness[::step, ::step] + _FAINT))).reshape(
             planes, -1
         )
         # With the constant spectrum put first, QR keeps every mode orthogonal to it, even in a grey cube.
@@ -46,7 +53,7 @@ def make_guide(cube: Floats, beam: float, learn_modes: bool) -> Guide:
         count = min(planes - 1, _MOST_MODES)
         modes = np.linalg.qr(np.column_stack([modes[0], vectors[:, ::-1][:, :count]]))[0].T
         strength = np.sqrt(np.append(0, np.maximum(power[::-1][:count], 0)))
-    return Guide(brightness, np.array(level), modes, strength)
+    return Guide(brightness, darkness, np.array(level), modes, strength)
 
 
 class Prior(ABC):

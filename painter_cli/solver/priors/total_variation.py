@@ -6,11 +6,11 @@ import numpy as np
 
 from painter_cli.arrays import Floats
 from painter_cli.operators.jit import kernel
-from painter_cli.solver.priors.base import FAINT, RELAXATION, Guide, Prior, plane_runs, zeros
+from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, plane_runs, zeros
 
 
 class TotalVariation(Prior):
-    """sum weight brightness^-reweighting |D x|, with D the forward differences along y and x. prox shrinks each pair.
+    """sum weight darkness^reweighting |D x|, with D the forward differences along y and x. prox shrinks each pair.
 
     D is not orthogonal, so its term is linearised: adding |x - x_old|^2 in the metric 8 - D^T D keeps step IV as it is.
     """
@@ -23,7 +23,7 @@ class TotalVariation(Prior):
         self._weight, self._reweighting = weight, reweighting
 
     def adapt(self, guide: Guide) -> None:
-        self._weights = (self._weight * (guide.brightness + FAINT) ** -self._reweighting).astype(np.float32)
+        self._weights = (self._weight * guide.darkness**self._reweighting).astype(np.float32)
         self._threshold = self._weights * np.float32(self.operator_norm / self.rho)
 
     def absorb(self, cube: Floats) -> None:
