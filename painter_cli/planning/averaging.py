@@ -9,6 +9,7 @@ from painter_cli.arrays import Floats, Integers
 from painter_cli.oifits.model import Block
 from painter_cli.planning.field import frequency_range
 from painter_cli.planning.planes import Planes
+from painter_cli.planning.relations import simplified
 
 _MOST_CYCLES = 0.1
 _CROWDED = 1000  # V2 in a plane
@@ -28,7 +29,7 @@ def average_channels(blocks: Sequence[Block], planes: Planes, radius_mas: float)
     span = np.log(planes.wave_max / planes.wave_min) + 1e-12
     parts = np.ceil(span / width)
     averaged = []
-    for block in blocks:
+    for block in map(simplified, blocks):
         used = np.flatnonzero(block.usable.any(axis=0))
         plane = planes.nearest(block.wave[used])
         part = np.floor(np.log(block.wave[used] / planes.wave_min[plane]) / span[plane] * parts[plane])

@@ -51,5 +51,7 @@ def _observable(block: Block, visibility: Complexes) -> Floats:
     phases, angle = assemble([data], visibility.size), np.angle(visibility).ravel()
     theta = phases.fit_free(angle, data.value, data.error**-2.0)
     model = np.full(block.usable.shape, np.nan)
-    model[data.row, data.channel] = wrap(data.value + phases.residual(angle, theta, data.value))
+    used = data.row, data.channel
+    miss = phases.residual(angle, theta, data.value) * (block.error[used] / data.error)  # on the block's own scale
+    model[used] = wrap(block.value[used] + miss)
     return model

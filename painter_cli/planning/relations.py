@@ -1,14 +1,16 @@
 """Each block's phases as rows of H: which samples a datum relates, and which free terms it has."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from painter_cli.arrays import Floats, Integers
 from painter_cli.oifits.model import Block
-from painter_cli.operators.phases import FreeTerms, PhaseOperator
+from painter_cli.operators.phases import FreeTerms, PhaseOperator, wrap
+
+_MOST_REFERENCES = 32  # channels a datum, beyond which H would grow as the square of the channels
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,28 @@ class Relations:
     slope: Floats | None = None  # (datum,), if each row of the block has free terms
 
 
+def simplified(block: Block) -> Block:
+    """A free offset in place of a VISREFMAP by which the channels of a row share one reference of many channels.
+
+    A phase less the mean of the n - 1 others is n / (n - 1) times that phase less the mean of all n.
+    """
+    if block.reference_map is None or block.phase_model != "refmap":
+        return block
+    marks, counts = block.reference_map, block.reference_map.sum(axis=2)
+    usable = block.usable & (counts > 0)
+    if counts[usable].sum() <= _MOST_REFERENCES * usable.sum():
+        return block
+    shared = marks.any(axis=1, keepdims=True, where=usable[..., np.newaxis])
+    if not ((marks == shared) | np.eye(len(block.wave), dtype=bool)).all(axis=2)[usable].all():
+        return block
+    scale = np.where(usable, counts / np.maximum(shared.sum(axis=2), 1), 1)
+    value, error = wrap(np.where(usable, block.value, 0)) * scale, block.error * scale
+    return replace(block, value=value, error=error, usable=usable, phase_model="offset", reference_map=None)
+
+
 def relate(block: Block, sample: Integers, sign: Floats) -> Relations:
     """`sample` and `sign` (row, channel, leg) say which sample each leg is, and -1 where it is the conjugate."""
+    block = simplified(block)
     row, channel = np.nonzero(block.usable)
     value, error = block.value[row, channel], block.error[row, channel]
     if block.kind == "visphi" and block.phase_model in ("reference", "adjacent"):
