@@ -16,6 +16,7 @@ _OUTLIERS = 0.03  # share of the data that may be
 _MOST_EDGE_FLUX = 0.05
 # On simulated scenes thinned step by step, the error passes about 0.15 below either of these.
 _LEAST_BASELINES, _BASELINES_A_BEAM = 12, 1.5
+_DETECTED = 5.0  # errors
 _MOST_SMEARING = 0.25  # cycles across a channel, which lowers a fringe by 10 %
 
 
@@ -32,13 +33,16 @@ def find_faults(cube: Floats, grid: Grid, blocks: Sequence[Block], misses: dict[
             f"{share:.0%} of the flux lies at the edge of the field: widen it (image.size), "
             "or set image.background = true if that flux is over-resolved"
         )
+    if not _has_fringes(blocks):
+        faults.append("no V2 stands out from its error: the source is over-resolved or too faint for an image")
     return faults + _coverage_faults(image, grid, blocks)
 
 
 def find_cautions(cube: Floats, grid: Grid, blocks: Sequence[Block], misses: dict[Kind, Floats]) -> list[str]:
     """What a user should know of a cube that may well be right."""
     cautions = [
-        f"a few outliers make up most of the chi-square of {LABELS[kind]}; without the worst {_OUTLIERS:.0%} it is {chi2:.3g}"
+        f"a few outliers make up most of the chi-square of {LABELS[kind]}; "
+        f"without the worst {_OUTLIERS:.0%} it is {chi2:.3g}"
         for kind, miss in misses.items()
         if (chi2 := _trimmed_chi2(miss)) <= _WORST_FIT < np.mean(miss**2) / 2
     ]
@@ -60,6 +64,12 @@ def find_cautions(cube: Floats, grid: Grid, blocks: Sequence[Block], misses: dic
 def _trimmed_chi2(miss: Floats) -> float:
     """The mean square of all but the worst few."""
     return float(np.sort(miss**2)[: len(miss) - int(_OUTLIERS * len(miss))].mean())
+
+
+def _has_fringes(blocks: Sequence[Block]) -> bool:
+    """Whether one V2 is clearly above zero, or all of them together."""
+    ratio = np.concatenate([b.value[b.usable] / b.error[b.usable] for b in blocks if b.kind == "v2"])
+    return bool(max(ratio.max(), ratio.sum() / len(ratio) ** 0.5) > _DETECTED)
 
 
 def _coverage_faults(image: Floats, grid: Grid, blocks: Sequence[Block]) -> list[str]:
