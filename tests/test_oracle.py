@@ -47,6 +47,7 @@ def test_product_and_baseline_reach_the_same_objective_and_image(tmp_path):
     blocks = load_observation([path], DATA).blocks
     problem = make_problem(blocks, choose_planes(blocks, "native"), GRID, Config(DATA))
     admm = Admm(problem, WEIGHTS, Sky(start, np.zeros((3, 2))), area=40, workers=Workers())
+    admm.likelihood.stiffen(2.0)  # at the first penalty, the iterates circle the minimum
     for _ in range(3000):
         admm.step(data_weight=1.0)
     product = admm.result()

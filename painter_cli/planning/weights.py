@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import asdict, fields, replace
+from typing import Any
 
 from painter_cli.config.schema import PAPER_WAVELETS, RegularizationConfig
 from painter_cli.solver.weights import Weights
@@ -23,14 +24,15 @@ Score = Callable[[list[Weights]], list[float]]
 
 def scaled(weights: Weights, factor: float) -> Weights:
     """With the spatial priors stronger by `factor`."""
-    return replace(
-        weights, **{name: float(f"{getattr(weights, name) * factor:.3g}") for name in (*_SPATIAL, "sparsity")}
-    )
+    new: dict[str, Any] = {name: float(f"{getattr(weights, name) * factor:.3g}") for name in (*_SPATIAL, "sparsity")}
+    return replace(weights, **new)
 
 
 def with_given(weights: Weights, config: RegularizationConfig) -> Weights:
     given = {field.name: value for field in fields(Weights) if (value := getattr(config, field.name)) != "auto"}
-    return replace(weights, **({"chromatic": 0.0} if "spectral" in given else {}) | given)
+    if "spectral" in given:
+        given.setdefault("chromatic", 0.0)
+    return replace(weights, **given)
 
 
 def resolved(config: RegularizationConfig, weights: Weights) -> RegularizationConfig:

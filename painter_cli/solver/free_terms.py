@@ -24,7 +24,8 @@ class FreeTermFit:
 
     def fit(self, angle: Floats) -> Floats:
         """The free terms that best match the data to the sample phases `angle`."""
-        samples, centre = self._samples, np.zeros(2)
+        samples = self._samples
+        centre: Floats = np.zeros(2)
         theta = samples.phases.fit_free(angle, samples.phase, samples.kappa)
         if self.lever.any():
             centre = self._fit_centre(samples.phases.residual(angle, theta, samples.phase))

@@ -48,8 +48,9 @@ class PhaseStep:
             )
         )
         order = np.argsort(rows, kind="stable")
-        self._pointers = np.searchsorted(rows[order], np.arange(len(measured) + 1)).astype(np.uint32)
-        self._columns, self._entries = columns[order].astype(np.uint32), entries[order]
+        self._pointers: Integers = np.searchsorted(rows[order], np.arange(len(measured) + 1)).astype(np.uint32)
+        self._columns: Integers = columns[order].astype(np.uint32)
+        self._entries: Floats = entries[order].astype(float)
         self._averaged, self._measured, self._cg_steps = phases.averaged, measured, cg_steps
 
     def __call__(self, point: Complexes, kappa: Floats, rho: Floats, unknowns: Floats, out: Complexes) -> None:

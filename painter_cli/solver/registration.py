@@ -45,7 +45,7 @@ def shifted(cube: Floats, shifts: Floats) -> Floats:
 
 def register_on(cube: Floats, reference: Floats, free: Floats) -> Floats:
     """The cube with its planes moved, within the span of `free` (plane, n), onto those of `reference`."""
-    slopes = np.stack(np.gradient(reference, axis=(1, 2)), axis=1).reshape(len(cube), 2, -1)
+    slopes = np.stack([np.gradient(reference, axis=axis) for axis in (1, 2)], axis=1).reshape(len(cube), 2, -1)
     inverse, moved, total = np.linalg.pinv(slopes @ slopes.transpose(0, 2, 1)), cube, np.zeros((len(cube), 2))
     for _ in range(3):
         shifts = (inverse @ (slopes @ (moved - reference).reshape(len(cube), -1, 1)))[..., 0]

@@ -1,0 +1,125 @@
+"""Whole solves of a known binary."""
+
+import numpy as np
+import pytest
+
+from painter_cli.config.schema import Config, DataConfig
+from painter_cli.errors import DivergedError
+from painter_cli.grid import Grid
+from painter_cli.planning.planes import choose_planes
+from painter_cli.planning.problems import make_problem, source_area
+from painter_cli.planning.weights import KINDS
+from painter_cli.solver.admm import Admm
+from painter_cli.solver.loop import COLUMNS, Schedule, Solver
+from painter_cli.solver.priors import base
+from painter_cli.solver.problem import Sky
+from painter_cli.solver.weights import Weights
+from painter_cli.threads import Workers, start_workers
+from tests.planning.made import WAVE, coverage, image_of, observed, stars, visphi
+
+GRID = Grid(36, 0.45)
+PARTS = ((0.75, -0.75, 0.5), (0.25, 2.25, -1.5))
+SCENE, TRUTH = stars(PARTS, 0.7), image_of(PARTS, GRID, 0.7)
+EVERY_PRIOR = Weights(0.03, 0.03, 0.1, 0.1, 0.03, 0.5, 0.03, 0.1, 0.03, ("haar", "db2"))
+
+
+def data():
+    return [*observed(SCENE, WAVE[::2]), visphi("offset", coverage()[0], WAVE[::2], SCENE)]
+
+
+def solver_of(blocks, weights=KINDS["smooth"], workers=None, **options):
+    problem = make_problem(blocks, choose_planes(blocks, "native"), GRID, Config(DataConfig(**options)))
+    start = Sky(np.broadcast_to(image_of(PARTS, GRID, 1.1), problem.shape), np.zeros((problem.shape[0], 2)))
+    return Solver(Admm(problem, weights, start, source_area(problem, start), workers or Workers()), Schedule(100, 400))
+
+
+def run(solver, budget):
+    while solver.iteration < budget:
+        solver.advance(budget)
+    return solver.finish().cube
+
+
+def error(cube):
+    """After the best common shift, which the data do not fix."""
+    ramp = np.exp(2j * np.pi * np.outer(np.linspace(-2, 2, 81), np.fft.fftfreq(GRID.size)))
+    match = (ramp @ (np.fft.fft2(cube.mean(axis=0)) * np.fft.fft2(TRUTH).conj()) @ ramp.T).real.max() / TRUTH.size
+    return np.sqrt(1 + (np.sum(cube**2) / len(cube) - 2 * match) / np.sum(TRUTH**2))
+
+
+def test_more_iterations_do_not_give_a_worse_cube():
+    solver = solver_of(data())
+    first, last = error(run(solver, 600)), error(run(solver, 1500))
+    assert last <= first < 0.1
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_longer_run_returns_its_best_iterate_even_if_the_last_is_spoilt(kind):
+    solver = solver_of(data(), KINDS[kind])
+    sound = run(solver, 600)
+    solver.admm.sky.cube[:] = np.roll(solver.admm.sky.cube, 4, axis=1)
+    np.testing.assert_allclose(run(solver, 602), sound, atol=0.02 * sound.max())
+    assert solver.history[-1, COLUMNS.index("objective")] > 2 * solver.history[-2, COLUMNS.index("objective")]
+    assert sound.min() >= 0
+    np.testing.assert_allclose(sound.sum(axis=(1, 2)), 1, atol=1e-5)
+
+
+def test_a_few_outliers_do_not_wreck_a_solve():
+    blocks = data()
+    blocks[0].value[[3, 17, 28], [0, 1, 2]] += 0.6
+    blocks[1].value[[5, 31], [2, 0]] += 2.0
+    robust = solver_of(blocks)
+    clean, spoilt = error(run(solver_of(data()), 600)), error(run(solver_of(blocks, robust=False), 600))
+    assert error(run(robust, 600)) < 1.3 * clean < spoilt / 2
+    assert robust.admm.likelihood.outliers == 5
+
+
+def test_the_penalty_rises_only_when_the_iterates_oscillate():
+    calm, shaken = solver_of(data()), solver_of(data())
+    run(calm, 200)
+    while shaken.iteration < 200:
+        shaken.admm.visibility[1::2] += 0.05j * (-1) ** shaken.iteration
+        shaken.advance(200)
+    column = COLUMNS.index("data_penalty")
+    assert calm.history[-1, column] == 1 < shaken.history[-1, column]
+
+
+def test_stiffening_keeps_the_fixed_point():
+    solver = solver_of(data())
+    run(solver, 1000)
+    before = solver.admm.result().cube
+    solver.admm.likelihood.stiffen(4.0)
+    for _ in range(5):
+        solver.admm.step(1.0)
+    assert np.linalg.norm(solver.admm.result().cube - before) < 1e-3 * np.linalg.norm(before)
+
+
+def test_one_and_two_threads_give_the_same_cube(monkeypatch):
+    monkeypatch.setattr(base, "_PART_PIXELS", 500)
+    cubes = []
+    for count in (1, 2):
+        with start_workers(count) as workers:
+            cubes.append(run(solver_of(data(), EVERY_PRIOR, workers), 160))
+    np.testing.assert_array_equal(*cubes)
+
+
+@pytest.mark.parametrize("poison", [np.nan, np.inf])
+@pytest.mark.parametrize("budget", [52, 100])
+def test_divergence_raises(poison, budget):
+    solver = solver_of(data())
+    run(solver, 49)
+    solver.admm.sky.cube[1, 5, 5] = poison
+    with pytest.raises(DivergedError):
+        run(solver, budget)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("weight", [1e12, 1e30, 1e300])
+@pytest.mark.parametrize("name", ["ridge", "compactness", "total_variation", "smoothness", "sparsity", "v2_weight"])
+def test_absurd_weights_give_a_cube_of_unit_flux_or_raise(name, weight):
+    options = {name: weight} if name == "v2_weight" else {"weights": Weights(**{name: weight})}
+    try:
+        cube = run(solver_of(data(), **options), 110)
+    except DivergedError as failure:
+        assert "extreme weights" in str(failure)
+    else:
+        np.testing.assert_allclose(cube.sum(axis=(1, 2)), 1, atol=1e-4)
