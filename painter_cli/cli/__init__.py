@@ -29,6 +29,11 @@ class _Commands(click.Group):
         except MemoryError:
             click.echo("painter: error: out of memory", err=True)
             ctx.exit(PainterError.exit_code)
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except OSError as error:
+            click.echo(f"painter: error: {error}", err=True)
+            ctx.exit(PainterError.exit_code)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

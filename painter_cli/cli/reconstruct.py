@@ -1,7 +1,10 @@
 """`painter reconstruct`."""
 
 import logging
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -40,28 +43,44 @@ def command(
     fail_on_poor_fit: bool,
 ) -> None:
     """Make an image cube from the OIFITS files of one observation."""
-    from painter_cli.config.load import load_config
+    from painter_cli.pipeline.signals import handled_signals
 
-    config = load_config(config_file, settings, targets)
+    terminal = sys.stderr is not None and sys.stderr.isatty()
+    with handled_signals(_stop_at_once), _messages(logging.WARNING if quiet else logging.INFO, terminal):
+        from painter_cli.config.load import load_config
 
-    from painter_cli.pipeline.outputs import Outputs, default_cube
-    from painter_cli.pipeline.run import Options, run_to_files
+        config = load_config(config_file, settings, targets)
 
-    logging.getLogger("painter_cli").addHandler(_Terminal(logging.WARNING if quiet else logging.INFO))
-    outputs = Outputs(output or default_cube(files[0]), report, write_model)
-    solution = run_to_files(files, config, outputs, Options(threads, overwrite, resume, show_bar=not quiet))
+        from painter_cli.pipeline.outputs import Outputs, default_cube
+        from painter_cli.pipeline.run import Options, run_to_files
+
+        outputs = Outputs(output or default_cube(files[0]), report, write_model)
+        solution = run_to_files(files, config, outputs, Options(threads, overwrite, resume, terminal and not quiet))
     if fail_on_poor_fit and solution.faults:
         sys.exit(POOR_FIT)
 
 
-class _Terminal(logging.StreamHandler):
-    """Writes to stderr, over the progress bar if there is one; the bar redraws itself below."""
+def _stop_at_once(number: int) -> None:
+    """The run holds signals back whenever it has something to save, so here there is nothing to unwind.
 
-    def __init__(self, level: int) -> None:
-        super().__init__(sys.stderr)
-        self.setLevel(level)
+    An exception would wait for the other threads, and could be swallowed within an import or the compiler.
+    """
+    os._exit(128 + number)
 
-    def format(self, record: logging.LogRecord) -> str:
-        from painter_cli.products.log import log_line
 
-        return "\r\x1b[K" * sys.stderr.isatty() + log_line(record)
+@contextmanager
+def _messages(level: int, terminal: bool) -> Iterator[None]:
+    """Send the log to stderr; on a terminal, over the progress bar, which redraws itself below."""
+    from painter_cli.products.log import log_line
+
+    class Lines(logging.StreamHandler):
+        def format(self, record: logging.LogRecord) -> str:
+            return "\r\x1b[K" * terminal + log_line(record)
+
+    logger, handler = logging.getLogger("painter_cli"), Lines()
+    handler.setLevel(level)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)

@@ -73,17 +73,22 @@ def _check_start(path: Path, stream: BinaryIO) -> int:
         raise InputError(f"{path}: the file is empty")
     if start.startswith(b"\x1f\x9d"):
         raise InputError(f"{path}: is packed with Unix compress (.Z); unpack it with gunzip first")
-    if start != b"SIMPLE":
+    if not b"SIMPLE".startswith(start):
         raise InputError(f"{path}: not a FITS file, so not OIFITS")
     return size
 
 
 def _check_end(path: Path, hdus: fits.HDUList, stream: BinaryIO, size: int) -> None:
-    """Astropy only warns of a cut, and drops the HDU whose header it falls in."""
+    """Astropy only warns of a cut, and drops the HDU whose header it falls in.
+
+    Some writers leave out the last padding. A file that ends within it was cut, and may have lost whole tables.
+    """
     place = hdus[-1].fileinfo()
     needed = place["datLoc"] + hdus[-1].size
     if needed > size:
         raise InputError(f"{path}: truncated FITS file: it has {size} bytes, and its headers call for {needed}")
+    if needed < size < (padded := place["datLoc"] + place["datSpan"]):
+        raise InputError(f"{path}: truncated FITS file: it has {size} bytes, and its headers call for {padded}")
     stream.seek(place["datLoc"] + place["datSpan"])
     rest = stream.read(8)
     if rest and b"XTENSION".startswith(rest):

@@ -23,14 +23,16 @@ _OIFITS_TABLES = {*_MEASUREMENTS, "OI_TARGET", "OI_ARRAY", "OI_WAVELENGTH"}
 def is_oifits(path: Path) -> bool:
     """Tell from the headers alone. Raises InputError unless the file is whole, readable FITS."""
     with open_fits(path) as (hdus, _):
-        return _has_oifits_tables(hdus)
+        return _looks_like_oifits(hdus)
 
 
 def read_oifits(path: Path, file: int = 0) -> Contents:
     """Read one file, which is number `file` among the inputs. A table that makes no sense is left with a warning."""
     with open_fits(path) as (hdus, stream):
-        if not _has_oifits_tables(hdus):
+        if not _looks_like_oifits(hdus):
             raise InputError(f"{path}: a FITS file, but not OIFITS: it has no OI_VIS2, OI_T3 or OI_VIS table")
+        if not any(extname(hdu) in _MEASUREMENTS for hdu in hdus):
+            raise InputError(f"{path}: truncated or incomplete OIFITS file: it has no OI_VIS2, OI_T3 or OI_VIS table")
         tables, fluxes, remarks = _read_measurements(hdus, file)
         used = {int(number) for table in tables for number in np.unique(table.target_id)}
         try:
@@ -48,8 +50,9 @@ def read_oifits(path: Path, file: int = 0) -> Contents:
     return Contents(InputFile(path, sha256), digest, version, targets, tuple(tables), tuple(fluxes), warnings)
 
 
-def _has_oifits_tables(hdus: fits.HDUList) -> bool:
-    return any(extname(hdu) in _OIFITS_TABLES for hdu in hdus)
+def _looks_like_oifits(hdus: fits.HDUList) -> bool:
+    announced = len(hdus) == 1 and keyword(hdus[0], "CONTENT").upper() == "OIFITS2" and not hdus[0].size
+    return announced or any(extname(hdu) in _OIFITS_TABLES for hdu in hdus)
 
 
 def _read_measurements(hdus: fits.HDUList, file: int) -> tuple[list[Table], list[FluxTable], list[str]]:

@@ -9,11 +9,11 @@ from painter_cli.arrays import Floats
 from painter_cli.config.load import load_config
 from painter_cli.errors import ConfigError
 from painter_cli.pipeline.outputs import Outputs
+from painter_cli.pipeline.request import read_request
 from painter_cli.pipeline.resume import begin_afresh
-from painter_cli.pipeline.run import Options, read_request, solve
-from painter_cli.products.cube import write_cube
+from painter_cli.pipeline.solve import solve
 from painter_cli.products.extras import Extras
-from painter_cli.products.log import collect_log, write_log
+from painter_cli.products.log import collect_log
 from painter_cli.products.result import Solution
 
 PathLike = str | os.PathLike[str]
@@ -24,6 +24,7 @@ class Result:
 
     def __init__(self, solution: Solution, extras: Extras, log: str) -> None:
         self._solution, self._extras, self._log = solution, extras, log
+        self._inputs = [file.path.absolute() for file in solution.files]
 
     @property
     def cube(self) -> Floats:
@@ -52,9 +53,8 @@ class Result:
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the cube file, and the log beside it."""
         outputs = Outputs(Path(path))
-        outputs.check([file.path for file in self._solution.files], overwrite)
-        write_cube(outputs.cube, self._solution, self._extras)
-        write_log(outputs.log, self._log)
+        outputs.check(self._inputs, overwrite)
+        outputs.write(self._solution, self._extras, self._log)
 
 
 def reconstruct(
@@ -73,7 +73,8 @@ def reconstruct(
         raise ConfigError("files: name at least one OIFITS file")
     if threads is not None and threads < 1:
         raise ConfigError(f"threads: must be at least 1, not {threads}")
-    settings = load_config(Path(config) if isinstance(config, str | os.PathLike) else config)
+    settings = load_config(Path(config) if isinstance(config, os.PathLike) else config)
     with collect_log() as log:
-        request, extras = read_request(paths, settings)
-        return Result(solve(request, begin_afresh, Options(threads)), extras, log.text)
+        request = read_request(paths, settings)
+        solution = solve(request, begin_afresh, threads)
+    return Result(solution, request.extras, log.text)

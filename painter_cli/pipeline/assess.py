@@ -26,7 +26,7 @@ def assess(observation: Observation, planes: Planes, plan: Plan, solver: Solver,
     cube = unit_flux(problem.whole(sky))
     east, north = solver.admm.likelihood.fit.phase_centre(solver.admm.imager.visibility(sky))
     grid = Grid(problem.grid.size, problem.grid.pixel_mas, (east, north))
-    fractions = {"POINT_FRACTION": sky.shares[:, 0] / seen} if problem.star is not None else {}
+    fractions: dict[str, Floats] = {"POINT_FRACTION": sky.shares[:, 0] / seen} if problem.star is not None else {}
     fractions |= {"BACKGROUND_FRACTION": sky.shares[:, 1]} if problem.background else {}
     predictions = predict(blocks, cube, grid, planes, fractions.get("BACKGROUND_FRACTION"))
     fit = _fit_points([replace(block, error=block.file_error) for block in blocks], predictions)

@@ -1,57 +1,53 @@
 """The main solve as a user sees it: progress, checkpoints, and a clean stop on a signal."""
 
 import logging
-import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
-from painter_cli.config.schema import SolverConfig
+from painter_cli.pipeline.checkpoint import Checkpoint
 from painter_cli.pipeline.narrate import tell_progress
+from painter_cli.pipeline.plan import Plan
+from painter_cli.pipeline.signals import held_signals
 from painter_cli.solver.loop import Solver
+from painter_cli.solver.problem import Sky
 
 logger = logging.getLogger(__name__)
 
 
-def run_main_solve(solver: Solver, config: SolverConfig, save: Callable[[], None] | None, show_bar: bool) -> None:
-    """Advance to the budget. `save` writes a checkpoint; without it, signals are left to the caller."""
-    every = max(50, config.iterations // 1000 * 50)
-    with _held_signals(save is not None) as signals, _bar(solver.iteration, config.iterations, show_bar) as tick:
-        saved = time.monotonic()
-        while solver.iteration < config.iterations and not signals:
-            row = solver.advance(config.iterations)
+Save = Callable[[Checkpoint], bool]
+"""Tries to keep a checkpoint, and says whether it could."""
+
+
+def run_main_solve(plan: Plan, solver: Solver, save: Save | None, show_bar: bool) -> Sky:
+    """Advance to the budget. Without `save`, signals are left to the caller."""
+    config = plan.config
+
+    def checkpoint() -> bool:
+        return save is not None and save(Checkpoint(config, plan.area, solver.state()))
+
+    budget, interval = config.solver.iterations, config.solver.checkpoint_seconds
+    every = max(50, budget // 1000 * 50)
+    with held_signals() if save else nullcontext(()) as signals, _bar(solver.iteration, budget, show_bar) as tick:
+        last_saved = time.monotonic()
+        while solver.iteration < budget and not signals:
+            row = solver.advance(budget)
             tick()
-            if row and (solver.iteration % every == 0 or solver.iteration == config.iterations):
+            if row and (solver.iteration % every == 0 or solver.iteration == budget):
                 tell_progress(row)
-            if save and time.monotonic() - saved > config.checkpoint_seconds:
-                save()
-                saved = time.monotonic()
-        if save and (signals or config.keep_checkpoint):
-            save()
-        if signals:
+            if time.monotonic() - last_saved > interval:
+                checkpoint()
+                last_saved = time.monotonic()
+        needed = signals or config.solver.keep_checkpoint or config.uncertainty.samples  # a bootstrap takes long
+        if needed and checkpoint() and signals:
             logger.warning("stopped at iteration %d; --resume carries on from the checkpoint", solver.iteration)
-
-
-@contextmanager
-def _held_signals(hold: bool) -> Iterator[list[int]]:
-    """Collect SIGINT and SIGTERM, so that no iteration is cut in half, and deliver the first on the way out."""
-    caught: list[int] = []
-    held = (signal.SIGINT, signal.SIGTERM) if hold and threading.current_thread() is threading.main_thread() else ()
-    handlers = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in held}
-    try:
-        yield caught
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-    if caught:
-        signal.raise_signal(caught[0])
+    return solver.finish()
 
 
 @contextmanager
 def _bar(done: int, budget: int, show: bool) -> Iterator[Callable[[], object]]:
-    if not (show and sys.stderr.isatty()):
+    if not show:
         yield lambda: None
         return
     from tqdm import tqdm

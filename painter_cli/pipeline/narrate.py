@@ -2,12 +2,14 @@
 
 import logging
 import math
+import time
 from dataclasses import asdict
 
 from painter_cli.oifits.contents import LABELS
 from painter_cli.oifits.model import Observation
 from painter_cli.pipeline.plan import Plan
 from painter_cli.planning.planes import Planes
+from painter_cli.products.log import OPENING
 from painter_cli.products.result import Solution
 from painter_cli.version import __version__
 
@@ -27,7 +29,7 @@ _HEADINGS = (
 
 
 def tell_inputs(observation: Observation, planes: Planes) -> None:
-    logger.info("painter %s", __version__)
+    logger.info("%s %s, %s", OPENING, __version__, time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime()))
     for file in observation.files:
         logger.info("Input: %s (SHA-256 %s)", file.path, file.sha256[:16])
     for note in observation.notes:

@@ -2,11 +2,17 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from painter_cli.atomic import check_writable
 from painter_cli.errors import ConfigError
+from painter_cli.products.cube import write_cube
+from painter_cli.products.extras import Extras
+from painter_cli.products.log import OPENING, staged_log
+from painter_cli.products.result import Solution
 
 
 @dataclass(frozen=True)
@@ -34,20 +40,42 @@ class Outputs:
     def checkpoint(self) -> Path:
         return self.beside(".checkpoint.npz")
 
-    def check(self, inputs: Sequence[Path], overwrite: bool) -> None:
-        """Refuse what exists or cannot be written. A log with no cube is that of a failed run, and may be replaced."""
+    @property
+    def not_rewritten(self) -> list[Path]:
+        """A report or model that exists, and that this run does not replace."""
+        return [path for path in (self.report, self.model) if path not in self._companions and path.exists()]
+
+    @property
+    def _companions(self) -> list[Path]:
+        return [self.report] * self.with_report + [self.model] * self.with_model
+
+    def check(self, inputs: Sequence[Path], overwrite: bool, resume: bool = False) -> None:
+        """Refuse what exists or cannot be written. A log of ours with no cube, from a failed run, may be replaced."""
         if self.cube.name.lower().endswith(".gz"):
-            raise ConfigError(
-                f"{self.cube}: a cube is written as plain FITS; name it .fits, and compress it afterwards"
-            )
-        check_writable(self.cube, overwrite)
-        others = [self.report] * self.with_report + [self.model] * self.with_model
-        for path in others:
-            check_writable(path, overwrite)
-        check_writable(self.log, True)
-        for path in (self.cube, self.log, *others):
-            if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
-                raise ConfigError(f"{path}: is an input of this run; choose another output")
+            raise ConfigError(f"{self.cube}: a cube is written as plain FITS; name it .fits, and compress it later")
+        check_writable(self.cube, overwrite or resume)
+        for path in self._companions:
+            check_writable(path, overwrite or resume)
+        check_writable(self.log, overwrite or _is_own_log(self.log))
+        check_writable(self.checkpoint, True)
+        for path, given in product((self.cube, self.log, self.checkpoint, *self._companions), inputs):
+            with suppress(OSError):
+                if path.samefile(given):
+                    raise ConfigError(f"{path}: is an input of this run; choose another output")
+
+    def write(self, solution: Solution, extras: Extras, log: str) -> None:
+        """The cube and its log. If either cannot be written, neither of an earlier run is replaced."""
+        with staged_log(self.log, f"{log}Wrote {self.cube}.\n"):
+            write_cube(self.cube, solution, extras)
+
+
+def _is_own_log(path: Path) -> bool:
+    """An empty file counts too: a shell has just made it, for this run's messages."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as stream:
+                return stream.read(len(OPENING)) in (b"", OPENING.encode())
+    return False
 
 
 def default_cube(first_input: Path) -> Path:

@@ -31,6 +31,7 @@ class Plan:
     problem: Problem
     start: Sky
     area: float  # of the source, in pixels
+    solved: bool = False  # the start is a finished cube, of which no more iterations are asked
 
     @property
     def weights(self) -> Weights:
@@ -86,11 +87,12 @@ def make_plan(observation: Observation, planes: Planes, config: Config, workers:
     return Plan(config, problem, start, grid.size**2 / 8 if first is None else source_area(problem, start))
 
 
-def rebuild_problem(observation: Observation, planes: Planes, config: Config) -> Problem:
+def rebuild_problem(observation: Observation, planes: Planes, config: Config, threads: int) -> Problem:
     """The problem of a config whose choices are all filled in."""
     image = config.image
     assert image.size != "auto" and image.pixel_mas != "auto"
     grid = Grid(image.size, image.pixel_mas)
+    check_memory(estimate_bytes(observation.blocks, planes, grid, config, threads), planes, grid)
     return make_problem(
         observation.blocks, planes, grid, config, make_support(image, _read(image.support), grid, planes)
     )

@@ -1,26 +1,32 @@
 """The log of a run, collected as it goes and written beside the cube."""
 
 import logging
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from painter_cli.atomic import atomic_write
 
+OPENING = "painter"
+"""The first word of every log."""
+
 
 class RunLog(logging.Handler):
-    """Keeps what the package logs."""
+    """Keeps what the package logs from this thread, so that runs in other threads stay out of it."""
 
     def __init__(self) -> None:
         super().__init__(logging.INFO)
-        self._lines: list[str] = []
+        self.text, self._thread = "", threading.get_ident()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._lines.append(log_line(record))
+        if threading.get_ident() == self._thread:
+            self.text += f"{log_line(record)}\n"
 
-    @property
-    def text(self) -> str:
-        return "".join(f"{line}\n" for line in self._lines)
+    def follow(self, earlier: Path) -> None:
+        """Begin with the log of the run that this one carries on, if it can be read."""
+        with suppress(OSError):
+            self.text = earlier.read_text("utf-8", errors="replace") + self.text
 
 
 def log_line(record: logging.LogRecord) -> str:
@@ -28,18 +34,32 @@ def log_line(record: logging.LogRecord) -> str:
 
 
 def write_log(path: Path, text: str) -> None:
+    with staged_log(path, text):
+        pass
+
+
+@contextmanager
+def staged_log(path: Path, text: str) -> Iterator[None]:
+    """Write the log now, and put it in place only if the block succeeds."""
     with atomic_write(path) as stream:
         stream.write(text.encode(errors="backslashreplace"))
+        stream.flush()
+        yield
 
 
 @contextmanager
 def collect_log() -> Iterator[RunLog]:
+    """Where logging is not set up, warnings still reach stderr, as they would without this handler."""
     logger, log = logging.getLogger("painter_cli"), RunLog()
     level = logger.level
+    handlers = [log] if logger.hasHandlers() or not logging.lastResort else [log, logging.lastResort]
     logger.setLevel(min(logger.getEffectiveLevel(), logging.INFO))
-    logger.addHandler(log)
+    for handler in handlers:
+        logger.addHandler(handler)
     try:
         yield log
     finally:
-        logger.removeHandler(log)
-        logger.setLevel(level)
+        for handler in handlers:
+            logger.removeHandler(handler)
+        if not any(isinstance(handler, RunLog) for handler in logger.handlers):
+            logger.setLevel(level)
