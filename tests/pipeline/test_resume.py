@@ -119,3 +119,13 @@ def test_a_finished_cube_gains_extensions_without_solving(tmp_path, phases):
         np.testing.assert_allclose(hdus[0].data, cube, atol=1e-6)
         for key in ("CHI2V2", "CHI2T3", "CHI2VIS", "CRPIX1", "CRPIX2"):
             assert hdus[0].header[key] == pytest.approx(header[key], rel=0.01)
+
+
+def test_the_iterative_image_step_continues_exactly(tmp_path):
+    """A plane of thousands of samples is solved by warm-started iterations, which are part of the state."""
+    observe(tmp_path, wave=np.linspace(1.5e-6, 1.8e-6, 400))
+    settings = (*QUICK, "data.planes=1", "data.average=false", "data.use=v2,t3phi", "image.size=64")
+    run(tmp_path, *cheap(*settings, KEEP))
+    for output in (CUBE, "unbroken.fits"):
+        run(tmp_path, *cheap(*settings, "solver.iterations=60"), "--resume", "-o", output)
+    np.testing.assert_array_equal(fits.getdata(tmp_path / CUBE), fits.getdata(tmp_path / "unbroken.fits"))
