@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -35,7 +36,7 @@ class Workers:
             finally:
                 list(waiting)  # after a failure or a signal, leave the other threads nothing to start
 
-        helpers = [self._pool.submit(work) for _ in range(min(self.count, len(items)) - 1)]
+        helpers = [self._pool.submit(copy_context().run, work) for _ in range(min(self.count, len(items)) - 1)]
         work()
         for helper in helpers:
             helper.result()

@@ -34,10 +34,12 @@ class DataConfig:
     visphi_sign: Literal["auto", 1, -1] = _key(
         "auto", 'Sign of VISPHI. "auto" tests it against T3PHI, and flips or drops what disagrees.'
     )
-    v2_error_floor: float = _key(0.0, "Least error of a V2.", minimum=0)
-    v2_relative_error_floor: float = _key(0.0, "Least error of a V2, as a fraction of its value.", minimum=0)
-    t3phi_error_floor_deg: float = _key(0.0, "Least error of a closure phase.", minimum=0)
-    visphi_error_floor_deg: float = _key(0.0, "Least error of a differential phase.", minimum=0)
+    v2_error_floor: float = _key(0.0, "Least error of a V2.", minimum=0, maximum=1e6)
+    v2_relative_error_floor: float = _key(
+        0.0, "Least error of a V2, as a fraction of its value.", minimum=0, maximum=1e6
+    )
+    t3phi_error_floor_deg: float = _key(0.0, "Least error of a closure phase.", minimum=0, maximum=1e6)
+    visphi_error_floor_deg: float = _key(0.0, "Least error of a differential phase.", minimum=0, maximum=1e6)
     v2_weight: float = _key(1.0, "Weight of V2 in the objective: the paper's alpha.", above=0)
     phase_weight: float = _key(1.0, "Weight of the phases in the objective: the paper's beta.", minimum=0)
     robust: bool = _key(True, "Lower the weight of outliers.")
@@ -51,7 +53,7 @@ class ImageConfig:
     """The grid, the first image and what the image may hold."""
 
     size: Auto | int = _key("auto", "Pixels on a side.", minimum=8, maximum=8192)
-    pixel_mas: Auto | float = _key("auto", "Side of a pixel.", above=0)
+    pixel_mas: Auto | float = _key("auto", "Side of a pixel.", minimum=1e-6)
     start: Literal["auto", "dirac"] | Path = _key("auto", "First image: searched for, a central point, or a FITS file.")
     support: Literal["none", "disc", "square"] | Path = _key(
         "none", "Where flux may lie: anywhere, in a disc or square, or where a FITS mask is above 0."

@@ -84,7 +84,7 @@ def make_plan(observation: Observation, planes: Planes, config: Config, workers:
         image=replace(image, size=grid.size, pixel_mas=grid.pixel_mas),
         regularization=resolved(config.regularization, weights),
     )
-    return Plan(config, problem, start, grid.size**2 / 8 if first is None else source_area(problem, start))
+    return Plan(config, problem, start, grid.size**2 / 400 if first is None else source_area(problem, start))
 
 
 def rebuild_problem(observation: Observation, planes: Planes, config: Config, threads: int) -> Problem:

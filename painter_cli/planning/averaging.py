@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from painter_cli.arrays import Floats, Integers
+from painter_cli.grid import MAS
 from painter_cli.oifits.model import Block
 from painter_cli.planning.field import frequency_range
 from painter_cli.planning.planes import Planes
@@ -38,11 +39,11 @@ def average_channels(blocks: Sequence[Block], planes: Planes, radius_mas: float)
         keep = count == len(used) or (
             block.kind == "visphi" and (block.phase_model == "refmap" or count < _LEAST_CHANNELS)
         )
-        averaged.append(block if keep else _average(block, used, bins))
+        averaged.append(block if keep else _average(block, used, bins, radius_mas))
     return averaged
 
 
-def _average(block: Block, used: Integers, bins: Integers) -> Block:
+def _average(block: Block, used: Integers, bins: Integers, radius_mas: float) -> Block:
     order = np.argsort(bins, kind="stable")
     channels, starts = used[order], np.flatnonzero(np.diff(bins[order], prepend=-1))
 
@@ -58,13 +59,17 @@ def _average(block: Block, used: Integers, bins: Integers) -> Block:
     else:
         mean = np.arctan2(total(weight * np.sin(value)), total(weight * np.cos(value)))
     share = (weight / summed[:, bins[order]]).sum(axis=0)
+    wave = total(share) / total(share / block.wave[channels])
+    # A row with flags or errors of its own has its mean at another wavelength; what that may change is more error.
+    offset = (total(weight / block.wave[channels]) / summed - 1 / wave) * (total(weight) > 0)
+    turn = np.pi * radius_mas * MAS * np.linalg.norm(block.uv, axis=-1).max(axis=1, keepdims=True) * offset
     return replace(
         block,
         value=mean,
-        error=summed**-0.5,
+        error=np.hypot(summed**-0.5, turn * (np.sqrt(np.abs(mean)) / 2 if block.kind == "v2" else 1)),
         given_error=summed**-0.5,
         usable=total(weight) > 0,
-        wave=total(share) / total(share / block.wave[channels]),
+        wave=wave,
         band=total(block.band[channels]),
         reference_channel=int(bins[np.abs(used - block.reference_channel).argmin()]),
     )

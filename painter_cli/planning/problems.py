@@ -51,18 +51,23 @@ def free_shifts(blocks: Sequence[Block], planes: Planes) -> Floats:
 
     Within such a run they still miss a common shift and, unless they are absolute, one in proportion to wavelength.
     """
-    tied, absolute = np.zeros(len(planes), bool), np.zeros(len(planes), bool)
+    tied, absolute, pinned = np.zeros((3, len(planes)), bool)
     for block in blocks:
         if block.kind == "visphi":
             covered = planes.nearest(block.wave[block.usable.any(axis=0)])
             tied[covered.min() + 1 : covered.max() + 1] = True
             absolute[covered] |= block.phase_model == "absolute"
+            pinned[covered] |= block.phase_model != "offset+delay"
     run = np.cumsum(~tied)
-    columns = []
+    common = np.isin(run, run[pinned])  # without a free delay, runs share the one phase centre
+    columns = [common * 1.0] if common.any() else []
     for members in run == np.unique(run)[:, np.newaxis]:
-        columns.append(members * 1.0)
+        together = common if common[members].any() else members
+        if together is members:
+            columns.append(members * 1.0)
         if members.sum() > 1 and not absolute[members].any():
-            columns.append(members * (planes.wave - planes.wave[members].mean()) / np.ptp(planes.wave[members]))
+            wave = planes.wave[members]
+            columns.append((members * planes.wave - together * wave.mean()) / np.ptp(wave))
     return np.column_stack(columns)
 
 

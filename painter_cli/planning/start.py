@@ -43,12 +43,13 @@ def frame_source(trial: Trial, beam_mas: float, on_star: bool) -> tuple[Floats, 
 
 
 def refined(trial: Trial, centre: Floats, grid: Grid) -> SkyImage:
-    """The trial's image about `centre`. Within each coarse pixel the flux is spread as in the sketch."""
+    """The trial's image about `centre`. If the sketch fits, the flux within each coarse pixel is spread as there."""
     fine = replace(grid, centre_mas=tuple(trial.sketch.snapped(centre, grid.pixel_mas).tolist()))
     coarse = SkyImage(np.array([trial.image, trial.sketch.image(trial.grid)]), trial.grid.east, trial.grid.north)
     image, blurred = regrid(coarse, fine)
-    floor = 0.02 * blurred.max() + 1e-30
-    image *= (trial.sketch.image(fine) + floor) / (blurred + floor)
+    if trial.sketch_fits:
+        floor = 0.02 * blurred.max() + 1e-30
+        image *= (trial.sketch.image(fine) + floor) / (blurred + floor)
     return SkyImage(image[np.newaxis], grid.east, grid.north, name="the fitted start")
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, special
 
-from painter_cli.arrays import Floats
+from painter_cli.arrays import Complexes, Floats
 from painter_cli.config.schema import Config, DataConfig, ImageConfig
 from painter_cli.grid import Grid
 from painter_cli.oifits.model import Block
@@ -18,7 +18,8 @@ from painter_cli.planning.planes import Planes
 from painter_cli.planning.problems import few_planes, make_problem, solve_briefly, thinned
 from painter_cli.planning.shapes import Shape, Sketch
 from painter_cli.planning.sketch_search import search_sketches
-from painter_cli.solver.problem import Sky
+from painter_cli.solver.free_terms import FreeTermFit
+from painter_cli.solver.problem import Samples, Sky
 from painter_cli.solver.weights import Weights
 from painter_cli.threads import Workers
 
@@ -27,6 +28,7 @@ logger = logging.getLogger(__name__)
 _WEIGHTS = Weights(total_variation=0.03, reweighting=0.5, sparsity=0.04, chromatic=0.05)
 _ITERATIONS = 150
 _SKETCHES = 3
+_FITS = 2.0  # misfit
 _NEAR_EQUAL = 0.15  # in score
 _PLANES = 3
 _MOST_DATA = 1000
@@ -44,6 +46,7 @@ class Trial:
     background: float
     misfit: float  # robust reduced chi-square
     score: float  # lower is better; a misfit under 1 is only noise fitted, and earns nothing
+    sketch_fits: bool  # whether the sketch alone explains the data
 
 
 def search_start(blocks: Sequence[Block], config: Config, workers: Workers) -> Trial:
@@ -68,7 +71,7 @@ def search_start(blocks: Sequence[Block], config: Config, workers: Workers) -> T
     best = _best(trials)
     for _ in range(2):
         half = min(1.7 * best.grid.field_mas / 2, _WIDEST_BEAMS * 0.5 / highest)
-        if half < 1.2 * best.grid.field_mas / 2 or (best.misfit < 2 and edge_flux(best.image) < 0.01):
+        if half < 1.2 * best.grid.field_mas / 2 or (best.misfit < _FITS and edge_flux(best.image) < 0.01):
             break
         trials.append(attempt((best.sketch, half)))
         if (best := _best([best, trials[-1]])) is not trials[-1]:
@@ -115,19 +118,22 @@ def _try(blocks: Sequence[Block], planes: Planes, sketch: Sketch, half: float, b
     background = sketch.background * config.image.background
     haze = Shape("Gaussian", sketch.background - background + 1e-6, (half,), grid.centre_mas)
     first = Sketch((*sketch.shapes, haze)).image(grid)
-    start = Sky(
-        np.broadcast_to(first * (1 - background) / first.sum(), problem.shape),
-        np.tile([0, background], (problem.shape[0], 1)),
-    )
-    sky, solver = solve_briefly(problem, _WEIGHTS, start, _ITERATIONS)
-    fit, measured = solver.admm.likelihood.fit, problem.samples.v2_weight > 0
+    own_misfit = _misfit(problem.samples, sketch.visibility(problem.samples.frequency))
+    if own_misfit > _FITS:  # its sharpest detail is then a guess, which the reweighted priors would never let go
+        first = ndimage.gaussian_filter(first, 0.25 * problem.beam)
+    cube = np.broadcast_to(first * (1 - background) / first.sum(), problem.shape)
+    sky, solver = solve_briefly(problem, _WEIGHTS, Sky(cube, np.tile([0, background], (len(cube), 1))), _ITERATIONS)
     # A sketch is exact between pixels, so round unresolved stars it may fit better than its coarse image.
-    residuals = map(fit.residuals, (solver.admm.imager.visibility(sky), sketch.visibility(problem.samples.frequency)))
-    misses = np.array([np.append(v2[measured], phase) for v2, phase in residuals])
-    misfit = float(np.mean(16 * np.log1p(misses**2 / 16), axis=1).min())
+    misfit = min(own_misfit, _misfit(problem.samples, solver.admm.imager.visibility(sky)))
+    count = np.count_nonzero(problem.samples.v2_weight) + len(problem.samples.phase)
     image = sky.cube.sum(axis=0) / sky.cube.sum()
-    score = math.log(max(misfit, 1)) + 3 * occupied_beams(image, problem.beam) / misses.shape[1]
-    return Trial(sketch, grid, image, float(sky.shares[:, 1].mean()), misfit, score)
+    score = math.log(max(misfit, 1)) + 3 * occupied_beams(image, problem.beam) / count
+    return Trial(sketch, grid, image, float(sky.shares[:, 1].mean()), misfit, score, own_misfit <= _FITS)
+
+
+def _misfit(samples: Samples, visibility: Complexes) -> float:
+    v2, phase = FreeTermFit(samples).residuals(visibility)
+    return float(np.mean(16 * np.log1p(np.append(v2[samples.v2_weight > 0], phase) ** 2 / 16)))
 
 
 def _floored(block: Block) -> Block:

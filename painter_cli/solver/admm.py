@@ -8,7 +8,9 @@ The first block holds the two copies of y and each prior's copy of A x, which ar
 Every copy is stored together with its multiplier, so step IX is part of each copy's own step.
 """
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +53,7 @@ class Admm:
     def step(self, data_weight: float, measure: bool = False) -> tuple[float, float]:
         """One iteration. If `measure`, return the primal and dual residuals relative to the size of the iterate."""
         before = (self.sky.cube.copy(), self.visibility.copy()) if measure else None
-        tasks = [partial(self.likelihood.step, self.visibility, RELAXATION, data_weight)]  # steps I, II and III
+        tasks: list[Callable[[], Any]] = [partial(self.likelihood.step, self.visibility, data_weight)]  # steps I to III
         for kind, pull in zip(self._kinds, self._pulls, strict=True):  # steps V to VIII
             tasks += [partial(self._step_priors, kind, part, pull, measure) for part in range(len(kind[0].parts))]
         gaps = self._workers.map(lambda task: task(), tasks)

@@ -102,7 +102,7 @@ class Imager:
 
 def _power_law(fractions: Floats, weight: Floats, law: Floats) -> Floats:
     """The fractions r law / (1 + r law) nearest to those given, by Gauss-Newton on log r."""
-    mean = np.clip(np.average(fractions, weights=weight), 1e-6, 1 - 1e-6)
+    mean = float(np.clip(np.average(fractions, weights=weight), 1e-6, 1 - 1e-6))
     ratio = mean / (1 - mean)
     for _ in range(4):
         fitted = ratio * law / (1 + ratio * law)

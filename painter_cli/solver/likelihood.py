@@ -6,6 +6,7 @@ from painter_cli.arrays import Complexes, Floats
 from painter_cli.solver.free_terms import FreeTermFit
 from painter_cli.solver.modulus_step import modulus_step
 from painter_cli.solver.phase_step import PhaseStep
+from painter_cli.solver.priors.base import RELAXATION
 from painter_cli.solver.problem import Samples
 
 _SETTLED_GAP = 0.01  # squared errors
@@ -43,11 +44,11 @@ class Likelihood:
             self._last_gap,
         ]
 
-    def step(self, visibility: Complexes, relaxation: float, weight: float) -> None:
+    def step(self, visibility: Complexes, weight: float) -> None:
         """Update the copies and `target`, for step IV, with the data scaled by `weight`."""
         samples, (for_v2, for_phases) = self.samples, self.points
         gap, weight = visibility - self.copies, weight / float(self.stiffening)
-        self.points += relaxation * gap
+        self.points += RELAXATION * gap
         self._travel += ((gap.real**2 + gap.imag**2) @ self._half_rho).sum(), 1
         v2_weight = weight * self._alpha * self.v2_trust * samples.v2_weight
         modulus_step(for_v2, samples.v2, v2_weight, self._half_rho, self.copies[0])

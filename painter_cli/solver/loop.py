@@ -39,7 +39,7 @@ class Solver:
 
     def __init__(self, admm: Admm, schedule: Schedule) -> None:
         self.admm, self._schedule, self.iteration = admm, schedule, 0
-        self.history = np.empty((0, len(COLUMNS)))
+        self.history: Floats = np.empty((0, len(COLUMNS)))
         self._best, self._least = admm.result(), math.inf
         self._firmness = 1.0  # the factor by which the penalty of positivity has been raised
 
@@ -109,7 +109,7 @@ class Solver:
             likelihood.cost(*likelihood.residuals(visibility))
             for visibility in (self.admm.visibility, self.admm.imager.visibility(self.admm.result()))
         )
-        return constrained > 1.1 * free + 0.05 * np.count_nonzero(samples.v2_weight)
+        return constrained > 1.1 * free + 0.05 * int(np.count_nonzero(samples.v2_weight))
 
     def _reweight(self, settled: bool) -> None:
         admm, problem = self.admm, self.admm.problem

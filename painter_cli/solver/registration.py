@@ -1,7 +1,7 @@
 """Alignment of the planes along the directions that the data leave free, which the ADMM alone is slow to find."""
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from painter_cli.arrays import Floats
 
@@ -45,10 +45,10 @@ def shifted(cube: Floats, shifts: Floats) -> Floats:
 
 def register_on(cube: Floats, reference: Floats, free: Floats) -> Floats:
     """The cube with its planes moved, within the span of `free` (plane, n), onto those of `reference`."""
-    slopes = np.stack([np.gradient(reference, axis=axis) for axis in (1, 2)], axis=1).reshape(len(cube), 2, -1)
-    inverse, moved, total = np.linalg.pinv(slopes @ slopes.transpose(0, 2, 1)), cube, np.zeros((len(cube), 2))
-    for _ in range(3):
-        shifts = (inverse @ (slopes @ (moved - reference).reshape(len(cube), -1, 1)))[..., 0]
+    target, soft = (ndimage.gaussian_filter(planes, 1.0, axes=(1, 2)) for planes in (reference, cube))  # no spikes
+    slopes = np.stack([np.gradient(target, axis=axis) for axis in (1, 2)], axis=1).reshape(len(cube), 2, -1)
+    inverse, total = np.linalg.pinv(slopes @ slopes.transpose(0, 2, 1)), np.zeros((len(cube), 2))
+    for _ in range(4):
+        shifts = (inverse @ (slopes @ (shifted(soft, total) - target).reshape(len(cube), -1, 1)))[..., 0]
         total += free @ np.linalg.lstsq(free, shifts)[0]
-        moved = shifted(cube, total)
-    return moved
+    return shifted(cube, total)

@@ -110,7 +110,7 @@ def test_smoothness_is_stationary_for_its_definition(planes, size, learn_modes):
 
     cube = denoise(prior, noisy, guide, 600)
     assert np.linalg.norm(cube - noisy + gradient(cube)) < 0.01 * np.linalg.norm(cube - noisy)
-    assert prior.cost(noisy) == pytest.approx(np.sum(noisy * gradient(noisy)) / 2, rel=1e-4)
+    assert prior.cost(cube) == pytest.approx(np.sum(cube * gradient(cube)) / 2, rel=1e-3)
 
 
 def test_smoothness_keeps_its_pull_when_the_modes_are_learnt():

@@ -80,12 +80,13 @@ class Smoothness(Prior):
         pull[:, rows] += self._synthesise(own.reshape(len(own), -1)).reshape(len(cube), -1, cube.shape[2])
 
     def cost(self, cube: Floats) -> float:
+        """Taken at the copy t, not at `cube`: in the dark the weights are so large that the gap would dominate."""
         total = 0.0
-        for rows, padded in zip(self.parts, self._padded, strict=True):
-            reach = slice(rows.start, padded.stop)
-            relative = self._images(cube, reach) * self._inverse[reach]
-            for change in (np.diff(relative, axis=1), np.diff(relative[:, : rows.stop - rows.start], axis=2)):
-                total += float(self._weights @ np.einsum("kji,kji->k", change, change))
+        for state, rows, padded in zip(self.states, self.parts, self._padded, strict=True):
+            norm, own = self._norm[rows].transpose(1, 0, 2), slice(rows.start - padded.start, rows.stop - padded.start)
+            for mode, weight, stiffness in zip(state, self._weights, self._stiffness, strict=True):
+                change = mode[:, own] * norm / (norm**2 + (stiffness + np.float32(1e-30)))
+                total += float(weight * np.vdot(change, change))
         return total / 2
 
 

@@ -1,0 +1,155 @@
+"""The product beside the plain baseline on the paper's experiment, and beside the peers that are on PATH.
+
+    python -m benchmarks.speed [OBS.oifits ...]
+
+Each OBS is raced against the peers, and needs OBS.truth.fits beside it. The default is the sample data.
+"""
+
+import json
+import sys
+import tempfile
+import time
+import timeit
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import baseline
+from benchmarks.running import painter, reconstruct, run, score, table
+
+ROOT = Path(__file__).resolve().parents[1]
+SAMPLE, PAPER = ROOT / "sample_data" / "two_stars.oifits", ROOT / "configs" / "paper.toml"
+STEPS = {
+    "I to III, visibilities": ("I modulus", "II phase", "III consensus"),
+    "IV, image": ("IV image",),
+    "V, positivity": ("V positivity",),
+    "VI, wavelets": ("VI wavelets",),
+    "VII and VIII, DCT": ("VII spectral copy", "VIII DCT"),
+    "IX, multipliers": ("IX multipliers",),
+}
+QUICK = ("regularization.tune=false", "solver.iterations=150")
+
+
+def time_baseline(iterations: int = 60) -> dict[str, float]:
+    """Milliseconds an iteration for each step, and for PyWavelets' two passes alone."""
+    data, start = baseline.read(SAMPLE, 0.3125), np.zeros((8, 128, 128))
+    start[:, 64, 64] = 1
+    unit = baseline.noise_scale(data)
+    solver = baseline.Painter(
+        data, start, baseline.Weights(0.1 * unit / 9, 0.1 * unit, mu_c=unit), baseline.usual_penalties(data, 128)
+    )
+    cube = solver.run(iterations)
+    passes = min(timeit.repeat(lambda: solver.wavelets_adjoint(solver.wavelets(cube)), number=1, repeat=5))
+    times = {name: 1e3 * sum(solver.seconds[part] for part in parts) / iterations for name, parts in STEPS.items()}
+    return times | {"PyWavelets": 1e3 * passes}
+
+
+def time_product_steps(iterations: int = 300) -> dict[str, float]:
+    """Milliseconds an iteration for each step, on one thread. Step IX is fused into the others."""
+    from painter_cli.config.load import load_config
+    from painter_cli.pipeline.plan import make_plan
+    from painter_cli.planning.planes import choose_planes
+    from painter_cli.planning.selection import load_observation
+    from painter_cli.solver.admm import Admm
+    from painter_cli.threads import start_workers
+
+    config, spent = load_config(PAPER), defaultdict(float)
+    observation = load_observation([SAMPLE], config.data)
+
+    def clocked(name, function):
+        def call(*arguments):
+            began = time.perf_counter()
+            function(*arguments)
+            spent[name] += 1e3 * (time.perf_counter() - began) / iterations
+
+        return call
+
+    with start_workers(1) as workers:
+        plan = make_plan(observation, choose_planes(observation.blocks, "native"), config, workers)
+        admm = Admm(plan.problem, plan.weights, plan.start, plan.area, workers)
+        admm.step(1.0)
+        owners = [(admm.likelihood, "step"), (admm.imager, "solve"), *((prior, "step") for prior in admm.priors)]
+        for name, (owner, method) in zip(STEPS, owners, strict=False):
+            setattr(owner, method, clocked(name, getattr(owner, method)))
+        for _ in range(iterations):
+            admm.step(1.0)
+    return spent
+
+
+def paper_experiment(folder: Path) -> None:
+    from astropy.io import fits
+
+    reconstruct(SAMPLE, folder / "warm.fits", "solver.iterations=1", flags=("-c", PAPER))
+    plain = run([sys.executable, "-m", "benchmarks.speed", "--baseline"])
+    steps, own = json.loads(plain.said), time_product_steps()
+    passes, whole, own_whole = steps.pop("PyWavelets"), sum(steps.values()), sum(own.values())
+    rows = [
+        [
+            name,
+            f"{ms:.1f} ({ms / whole:.0%})",
+            f"{own[name]:.2f} ({own[name] / own_whole:.0%})" if name in own else "fused",
+        ]
+        for name, ms in steps.items()
+    ]
+    print(table(["step, ms an iteration on one thread", "baseline", "painter"], rows))
+    rows, each = (
+        [
+            ["baseline", f"{whole:.1f}", "", f"{plain.peak_mb:.0f}"],
+            ["PyWavelets' two passes alone", f"{passes:.1f}", "", ""],
+        ],
+        {},
+    )
+    for threads in (1, 2):
+        runs = [
+            reconstruct(SAMPLE, folder / f"{threads}.fits", flags=("-c", PAPER, "--threads", threads)) for _ in range(3)
+        ]
+        best = min(runs, key=lambda found: found.seconds)
+        each[threads] = best.number(r"([\d.]+) s to solve")  # seconds for 1000 iterations
+        rows.append(
+            [f"painter, --threads {threads}", f"{each[threads]:.2f}", f"{best.seconds:.1f}", f"{best.peak_mb:.0f}"]
+        )
+    print(table(["128 x 128 x 8", "ms an iteration", "whole process, s", "peak MB"], rows))
+    same = np.array_equal(*(fits.getdata(folder / f"{threads}.fits") for threads in (1, 2)))
+    print(f"On two threads: {whole / each[2]:.0f} times the baseline, {passes / each[2]:.1f} times PyWavelets alone,")
+    print(f"{each[1] / each[2]:.2f} times one thread, with {'the same' if same else 'A DIFFERENT'} cube.")
+    fixed = ("image.start=dirac", "regularization.tune=false", "solver.iterations=1")
+    warm = min(reconstruct(SAMPLE, folder / "x.fits", *fixed).seconds for _ in range(5))
+    print(f"painter --help: {min(painter('--help').seconds for _ in range(5)):.2f} s.")
+    print(f"A warm run of one iteration: {warm:.2f} s.\n")
+
+
+def race(folder: Path, oifits: Path) -> None:
+    from benchmarks import peers
+
+    truth, rows = oifits.with_suffix(".truth.fits"), []
+    for name, settings in (("painter, default", ()), ("painter, " + " ".join(QUICK), QUICK)):
+        found = reconstruct(oifits, folder / "race.fits", *settings)
+        iteration = 1e3 * found.number(r"([\d.]+) s to solve") / (150 if settings else 600)
+        rows.append(
+            [name, f"{found.seconds:.1f}", f"{score(folder / 'race.fits', truth).error:.3f}", f"{iteration:.1f}"]
+        )
+    for name, runs in peers.time_peers(oifits, truth).items():
+        iteration = 1e3 * peers.seconds_per_iteration(runs)
+        rows += [
+            [f"{name}, {r.iterations:.0f} iterations", f"{r.seconds:.1f}", f"{r.error:.3f}", f"{iteration:.1f}"]
+            for r in runs
+        ]
+    print(table([oifits.name, "whole process, s", "error", "ms an iteration"], rows), flush=True)
+
+
+def main() -> None:
+    if sys.argv[1:] == ["--baseline"]:  # a process of its own, for its peak memory
+        print(json.dumps(time_baseline()), file=sys.stderr)
+        return
+    cases = [Path(name) for name in sys.argv[1:]] or [
+        SAMPLE.with_stem(n) for n in ("two_stars", "line_disk", "star_ring")
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        paper_experiment(Path(folder))
+        for case in cases:
+            race(Path(folder), case)
+
+
+if __name__ == "__main__":
+    main()
