@@ -20,10 +20,12 @@ from threadpoolctl import threadpool_limits
 from painter_cli.config.schema import PAPER_WAVELETS
 from painter_cli.operators.dct import SpectralDct
 from painter_cli.operators.fourier import make_plan, plan_bytes
+from painter_cli.operators.fourier_exact import band_rank
 from painter_cli.operators.wavelets import WaveletBases
 from painter_cli.solver.image_step import image_step_bytes, make_image_step
 
 SIZE, PLANES = 128, 8
+BAND = 1 / 8  # cycles a pixel, as on a default grid
 RNG = np.random.default_rng(0)
 
 
@@ -83,26 +85,32 @@ def wavelet_cases() -> Iterator[Case]:
     yield Case("PyWavelets, there and back only", library, operations(PAPER_WAVELETS), 2 * cube.nbytes)
 
 
+def exact_operations(samples: int) -> int:
+    """The matrix products of a pair: the image to the band's sequences along x and y, and those to the samples."""
+    rank = band_rank(SIZE, BAND)
+    return 4 * (SIZE**2 * rank + 2 * SIZE * rank**2 + 4 * samples * rank**2)
+
+
 def fourier_case(samples: int, transform: str) -> Case:
-    plan = make_plan(RNG.uniform(-1 / 6, 1 / 6, (samples, 2)), SIZE, transform)
+    plan = make_plan(RNG.uniform(-BAND, BAND, (samples, 2)), SIZE, transform)
     image = RNG.random((SIZE, SIZE), np.float32)
     return Case(
         f"Fourier pair by {transform}, {samples:,} samples",
         lambda: plan.adjoint(plan.forward(image)),
-        4 * samples * SIZE**2 if transform == "dft" else None,
-        2 * (image.nbytes + 16 * samples + plan_bytes(samples, SIZE, transform)),
+        exact_operations(samples) if transform == "dft" else None,
+        2 * (image.nbytes + 16 * samples + plan_bytes(samples, SIZE, BAND, transform)),
     )
 
 
 def image_step_case(samples: int, direct: bool) -> Case:
-    step = make_image_step(RNG.uniform(-1 / 6, 1 / 6, (samples, 2)), RNG.uniform(1, 100, samples), SIZE)
+    step = make_image_step(RNG.uniform(-BAND, BAND, (samples, 2)), RNG.uniform(1, 100, samples), SIZE)
     prior, image = RNG.random((2, SIZE, SIZE), np.float32)
     target = np.ones(samples, complex)
     return Case(
         f"Image step, {'exact' if direct else 'conjugate gradients'}, {samples:,} samples",
         lambda: step.solve(prior, target, SIZE**2, image),
-        4 * samples * (SIZE**2 + samples) if direct else None,
-        2 * image.nbytes + 32 * samples + image_step_bytes(samples, SIZE),
+        exact_operations(samples) + 4 * samples**2 if direct else None,
+        2 * image.nbytes + 32 * samples + image_step_bytes(samples, SIZE, BAND),
     )
 
 

@@ -14,6 +14,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks import baseline
 from benchmarks.running import painter, reconstruct, run, score, table
@@ -52,7 +53,7 @@ def time_product_steps(iterations: int = 300) -> dict[str, float]:
     from painter_cli.planning.planes import choose_planes
     from painter_cli.planning.selection import load_observation
     from painter_cli.solver.admm import Admm
-    from painter_cli.threads import start_workers
+    from painter_cli.solver.workers import start_workers
 
     config, spent = load_config(PAPER), defaultdict(float)
     observation = load_observation([SAMPLE], config.data)
@@ -140,7 +141,8 @@ def race(folder: Path, oifits: Path) -> None:
 
 def main() -> None:
     if sys.argv[1:] == ["--baseline"]:  # a process of its own, for its peak memory
-        print(json.dumps(time_baseline()), file=sys.stderr)
+        with threadpool_limits(1):  # BLAS threads only slow its small products down
+            print(json.dumps(time_baseline()), file=sys.stderr)
         return
     cases = [Path(name) for name in sys.argv[1:]] or [
         SAMPLE.with_stem(n) for n in ("two_stars", "line_disk", "star_ring")

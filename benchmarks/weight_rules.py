@@ -24,7 +24,8 @@ from painter_cli.products.image_file import read_image
 from painter_cli.simulation.compare import Picture, compare
 from painter_cli.solver.admm import Admm
 from painter_cli.solver.loop import Solver
-from painter_cli.threads import available_cpus, start_workers
+from painter_cli.solver.workers import start_workers
+from painter_cli.threads import available_cpus
 
 FACTORS = np.array([1 / 3, 1, 3])
 PRIORS = {

@@ -20,7 +20,7 @@ from painter_cli.simulation.sky import Canvas
 from painter_cli.solver.admm import Admm
 from painter_cli.solver.problem import Sky
 from painter_cli.solver.weights import Weights
-from painter_cli.threads import Workers
+from painter_cli.solver.workers import Workers
 
 GRID = Grid(32, 0.9)
 BASES = ("haar", "db1", "db4")

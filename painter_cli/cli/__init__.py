@@ -1,6 +1,9 @@
 """The `painter` command. Each subcommand is the `command` of its own module, and imports the numerics when it runs."""
 
+import atexit
+import gc
 import importlib
+import os
 import signal
 import sys
 from types import FrameType
@@ -47,6 +50,9 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would only spin; painter threads itself
+    gc.set_threshold(200_000)  # collecting while the libraries load, and again on exit, takes a third of a second
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGINT, _stop)
     signal.signal(signal.SIGTERM, _stop)
     painter(prog_name="painter")

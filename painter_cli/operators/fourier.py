@@ -11,9 +11,10 @@ import numpy as np
 
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.errors import InputError
-from painter_cli.operators.fourier_exact import ExactPlan
+from painter_cli.operators.fourier_exact import ExactPlan, band_of, band_rank
 from painter_cli.operators.fourier_gridded import FinufftPlan, NfftPlan, radians
 
+_CACHED = 256_000  # Entries of an exact plan's tables beyond which they leave the cache.
 _DIRECT_LIMIT = 1024  # Samples up to which transform_once sums directly, and so does not load FINUFFT.
 
 
@@ -34,14 +35,15 @@ _PLANS: dict[str, Callable[[Floats, int], FourierPlan]] = {"dft": ExactPlan, "fi
 
 def make_plan(frequency: Floats, size: int, transform: str = "auto") -> FourierPlan:
     """Plan F for a (size, size) image; `transform` is "auto", "dft", "finufft" or "nfft"."""
-    return _PLANS[_resolve(len(frequency), size, transform)](_checked(frequency), size)
+    frequency = _checked(frequency)
+    return _PLANS[_resolve(len(frequency), size, band_of(frequency), transform)](frequency, size)
 
 
-def plan_bytes(samples: int, size: int, transform: str = "auto") -> int:
-    """The memory that a plan holds between calls."""
-    name = _resolve(samples, size, transform)
+def plan_bytes(samples: int, size: int, band: float, transform: str = "auto") -> int:
+    """The memory that a plan holds between calls; `band` is its highest frequency in cycles a pixel."""
+    name = _resolve(samples, size, band, transform)
     if name == "dft":
-        return samples * (16 * ((size + 1) // 2) + 16)
+        return (16 * samples + 4 * size) * band_rank(size, band) + 16 * samples
     if name == "finufft":
         return 32 * samples + 30_000
     grid = 2 << (size - 1).bit_length()
@@ -64,13 +66,14 @@ def transform_once(image: Floats, frequency: Floats) -> Complexes:
     return np.einsum("jm,jm->m", along_y, rows)
 
 
-def _resolve(samples: int, size: int, transform: str) -> str:
+def _resolve(samples: int, size: int, band: float, transform: str) -> str:
     """The faster plan by a fixed model, in ns for a forward and an adjoint transform (benchmarks/kernels.py)."""
     if transform != "auto":
         return transform
-    exact = samples * (0.047 * size**2 + 1.4 * size)
+    rank = band_rank(size, band)
+    exact = samples * (0.19 * rank**2 + 3 * rank) + size**2 * (1 + 0.06 * rank)
     gridded = 30_000 + 34 * size**2 + 180 * samples
-    return "dft" if exact <= gridded and samples <= 4000 else "finufft"  # Beyond that the tables leave the cache.
+    return "dft" if exact <= gridded and samples * rank <= _CACHED else "finufft"
 
 
 def _checked(frequency: Floats) -> Floats:

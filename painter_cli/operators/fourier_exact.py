@@ -2,7 +2,12 @@
 
 About the middle of the grid, cosines see only the even part of a row and sines only the odd part. Folding the image
 both ways therefore leaves size^2 real multiply-adds a sample, half of what the plain separable form takes.
+The samples also fill only a band of low frequencies, whose waves are spanned, to float32 rounding, by a few prolate
+sequences. So the folded image is first reduced to those, and a sample costs their number squared.
 """
+
+import functools
+import math
 
 import numpy as np
 import scipy.linalg  # noqa: F401 (loads the BLAS that the kernels call, before a caller limits its threads)
@@ -26,6 +31,24 @@ def middle_phase(frequency: Floats, size: int) -> Complexes:
     return np.exp(1j * np.pi * (1 - size % 2) * frequency.sum(axis=1))
 
 
+def band_of(frequency: Floats) -> float:
+    """The highest frequency along either axis in cycles a pixel, rounded up so that planes share their basis."""
+    return math.ceil(64 * np.abs(frequency - np.round(frequency)).max(initial=1e-9)) / 64
+
+
+def band_rank(size: int, band: float) -> int:
+    """How many sequences of each parity span the band."""
+    return min(math.ceil(size * band + 1.5 * math.log(8 * size * band + 2)) + 2, (size + 1) // 2)
+
+
+@functools.lru_cache(maxsize=16)
+def _band_basis(size: int, band: float) -> Floats:
+    """(cos or sin, pixel from the middle, sequence), with orthonormal columns."""
+    rank = band_rank(size, band)
+    nodes = band * np.cos(np.pi * (np.arange(2 * rank) + 0.5) / (4 * rank))
+    return np.linalg.svd(half_waves(nodes[:, np.newaxis], size)[0], full_matrices=False)[0][..., :rank]
+
+
 class ExactPlan:
     """A FourierPlan whose only error is float32 rounding."""
 
@@ -34,28 +57,30 @@ class ExactPlan:
     def __init__(self, frequency: Floats, size: int) -> None:
         self._size = size
         self._phase = middle_phase(frequency, size)
-        self._waves = np.ascontiguousarray(half_waves(frequency, size), np.float32)
+        basis = _band_basis(size, band_of(frequency))
+        self.waves = np.ascontiguousarray(basis.mT @ half_waves(frequency, size), np.float32)
+        self.basis = np.array(basis, np.float32, order="C")
         if size % 2:
-            self._waves[:, :, 0] /= 2  # Folding counts the middle row and column twice.
+            self.basis[:, 0] /= 2  # Folding counts the middle row and column twice.
 
     def forward(self, image: Floats) -> Complexes:
         if image.shape != (self._size, self._size):
             raise ValueError(f"image of shape {image.shape} for a plan of size {self._size}")
         values = np.empty_like(self._phase)
-        _forward(np.ascontiguousarray(image, np.float32), self._waves, self._phase, values)
+        exact_forward(np.ascontiguousarray(image, np.float32), self.basis, self.waves, self._phase, values)
         return values
 
     def adjoint(self, values: Complexes) -> Floats:
         if values.shape != self._phase.shape:
             raise ValueError(f"values of shape {values.shape} for a plan of {len(self._phase)} samples")
         image = np.empty((self._size, self._size), np.float32)
-        _adjoint(np.ascontiguousarray(values, np.complex128), self._waves, self._phase, image)
+        exact_adjoint(np.ascontiguousarray(values, np.complex128), self.basis, self.waves, self._phase, image)
         return image
 
 
 @kernel
-def _forward(image: Floats, waves: Floats, phase: Complexes, values: Complexes) -> None:
-    size, half, count = len(image), waves.shape[2], len(phase)
+def exact_forward(image: Floats, basis: Floats, waves: Floats, phase: Complexes, values: Complexes) -> None:
+    size, half, rank, count = len(image), basis.shape[1], basis.shape[2], len(phase)
     parts = np.empty((2, 2 * half, half), np.float32)  # (parity in x, parity in y and row, column)
     for j in range(half):
         upper, lower = image[size - half + j], image[half - 1 - j]
@@ -64,31 +89,42 @@ def _forward(image: Floats, waves: Floats, phase: Complexes, values: Complexes) 
             a, b, c, d = upper[right], upper[left], lower[right], lower[left]
             parts[0, j, i], parts[0, half + j, i] = (a + b) + (c + d), (a + b) - (c + d)
             parts[1, j, i], parts[1, half + j, i] = (a - b) + (c - d), (a - b) - (c - d)
-    even, odd = np.dot(parts[0], waves[1, 0]), np.dot(parts[1], waves[1, 1])
+    reduced = np.empty((2, 2 * rank, rank), np.float32)
+    for x in range(2):
+        narrow = np.dot(parts[x], basis[x])
+        for y in range(2):
+            np.dot(basis[y].T, narrow[y * half : (y + 1) * half], reduced[x, y * rank : (y + 1) * rank])
+    even, odd = np.dot(reduced[0], waves[1, 0]), np.dot(reduced[1], waves[1, 1])
     real, imag = np.zeros(count, np.float32), np.zeros(count, np.float32)
-    for j in range(half):
+    for j in range(rank):
         for m in range(count):
             cos, sin = waves[0, 0, j, m], waves[0, 1, j, m]
-            real[m] += cos * even[j, m] - sin * odd[half + j, m]
-            imag[m] -= sin * even[half + j, m] + cos * odd[j, m]
+            real[m] += cos * even[j, m] - sin * odd[rank + j, m]
+            imag[m] -= sin * even[rank + j, m] + cos * odd[j, m]
     for m in range(count):
         values[m] = complex(real[m], imag[m]) * phase[m]
 
 
 @kernel
-def _adjoint(values: Complexes, waves: Floats, phase: Complexes, image: Floats) -> None:
-    size, half, count = len(image), waves.shape[2], len(phase)
+def exact_adjoint(values: Complexes, basis: Floats, waves: Floats, phase: Complexes, image: Floats) -> None:
+    size, half, rank, count = len(image), basis.shape[1], basis.shape[2], len(phase)
     real, imag = np.zeros(count, np.float32), np.zeros(count, np.float32)
     for m in range(count):
         value = values[m] * phase[m].conjugate()
         real[m], imag[m] = value.real, value.imag
-    rows = np.empty((2, 2 * half, count), np.float32)
-    for j in range(half):
+    rows = np.empty((2, 2 * rank, count), np.float32)
+    for j in range(rank):
         for m in range(count):
             cos, sin = waves[0, 0, j, m], waves[0, 1, j, m]
-            rows[0, j, m], rows[0, half + j, m] = cos * real[m], -sin * imag[m]
-            rows[1, j, m], rows[1, half + j, m] = -cos * imag[m], -sin * real[m]
-    even, odd = np.dot(rows[0], waves[1, 0].T), np.dot(rows[1], waves[1, 1].T)
+            rows[0, j, m], rows[0, rank + j, m] = cos * real[m], -sin * imag[m]
+            rows[1, j, m], rows[1, rank + j, m] = -cos * imag[m], -sin * real[m]
+    narrow, parts = np.empty((2 * half, rank), np.float32), np.empty((2, 2 * half, half), np.float32)
+    for x in range(2):
+        reduced = np.dot(rows[x], waves[1, x].T)
+        for y in range(2):
+            np.dot(basis[y], reduced[y * rank : (y + 1) * rank], narrow[y * half : (y + 1) * half])
+        np.dot(narrow, basis[x].T, parts[x])
+    even, odd = parts[0], parts[1]
     for j in range(half):
         upper, lower = image[size - half + j], image[half - 1 - j]
         for i in range(half):

@@ -18,6 +18,7 @@ import numba
 import numba.cpython.hashing  # Defines symbols that cached code may refer to.
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
@@ -31,7 +32,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model"
 def kernel(function: Function) -> Function:
     """Compile a function on first use, to run without the GIL. Division by zero gives inf or NaN, as in NumPy.
 
-    The cache follows the function's own file and the jit modules: a kernel must not call one from any other file.
+    The cache follows the function's own file, the files of the kernels that it imports, and the jit modules.
     """
     compiled: Any = numba.njit(**_OPTIONS)(function)
     if compiled is not function:  # It is the same under NUMBA_DISABLE_JIT.
@@ -50,7 +51,9 @@ class _Cache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._source = Path(inspect.getfile(function))
-        self._stamp = _stamp(self._source)  # Now, as the file may be upgraded before the function is first called.
+        kernels = [value.py_func for value in function.__globals__.values() if isinstance(value, Dispatcher)]
+        sources = sorted({self._source, *(Path(inspect.getfile(called)) for called in kernels)})
+        self._stamp = _stamp(*sources)  # Now, as a file may be upgraded before the function is first called.
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)  # All that compiled code needs; Numba's full set-up takes 0.15 s more.
@@ -88,8 +91,8 @@ def _announce() -> None:
 
 
 @functools.cache
-def _stamp(source: Path) -> bytes:
-    files = [source, *sorted(Path(__file__).parent.glob("jit*.py"))]
+def _stamp(*sources: Path) -> bytes:
+    files = [*sources, *sorted(Path(__file__).parent.glob("jit*.py"))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
 
 

@@ -11,7 +11,7 @@ from painter_cli.errors import ConfigError
 from painter_cli.grid import Grid
 from painter_cli.oifits.model import Block, Observation
 from painter_cli.planning.averaging import average_channels
-from painter_cli.planning.field import default_grid
+from painter_cli.planning.field import default_grid, frequency_range
 from painter_cli.planning.planes import Planes, choose_planes
 from painter_cli.solver.image_step import image_step_bytes
 
@@ -53,11 +53,12 @@ def estimate_bytes(blocks: Sequence[Block], planes: Planes, grid: Grid, config: 
     for block in solved:
         np.add.at(counts[block.kind], planes.nearest(block.wave), block.usable.sum(axis=0))
     samples = np.max(list(counts.values()), axis=0) + 1  # the three mostly share their baselines
+    band = frequency_range(blocks)[1] * grid.pixel_mas
     weights, image = config.regularization, config.image
     wavelets = weights.spatial not in ("auto", 0) or weights.wavelets != PAPER_WAVELETS
     cubes = _CUBES + wavelets * (len(set(weights.wavelets)) - 4) + 2 * (image.point_source + image.background)
     solve = 4 * cubes * len(planes) * grid.size**2
-    solve += sum(image_step_bytes(int(count), grid.size, config.solver.transform) for count in samples)
+    solve += sum(image_step_bytes(int(count), grid.size, band, config.solver.transform) for count in samples)
     return int(
         _PROGRAM
         + _A_LEG * legs

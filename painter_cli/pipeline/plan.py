@@ -20,7 +20,7 @@ from painter_cli.products.image_file import read_image
 from painter_cli.solver.loop import Schedule
 from painter_cli.solver.problem import Problem, Sky
 from painter_cli.solver.weights import Weights
-from painter_cli.threads import Workers
+from painter_cli.solver.workers import Workers
 
 logger = logging.getLogger(__name__)
 

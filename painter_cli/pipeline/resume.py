@@ -23,7 +23,7 @@ from painter_cli.products.result import Solution
 from painter_cli.solver.admm import Admm
 from painter_cli.solver.loop import COLUMNS, Solver
 from painter_cli.solver.problem import Sky
-from painter_cli.threads import Workers
+from painter_cli.solver.workers import Workers
 
 logger = logging.getLogger(__name__)
 

@@ -16,7 +16,7 @@ from painter_cli.pipeline.request import Request
 from painter_cli.pipeline.resume import Begin
 from painter_cli.planning.bootstrap import bootstrap_sigma
 from painter_cli.products.result import Solution
-from painter_cli.threads import start_workers
+from painter_cli.solver.workers import start_workers
 
 logger = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from painter_cli.planning.problems import make_problem, solve_briefly
 from painter_cli.solver.problem import Problem, Sky
 from painter_cli.solver.registration import register_on
 from painter_cli.solver.weights import Weights
-from painter_cli.threads import Workers
+from painter_cli.solver.workers import Workers
 
 _ITERATIONS = 300
 

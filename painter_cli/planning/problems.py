@@ -18,7 +18,7 @@ from painter_cli.solver.admm import Admm
 from painter_cli.solver.loop import Schedule, Solver
 from painter_cli.solver.problem import Problem, Sky
 from painter_cli.solver.weights import Weights
-from painter_cli.threads import Workers
+from painter_cli.solver.workers import Workers
 
 _PLENTY = 100  # V2 in a plane
 

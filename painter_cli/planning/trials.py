@@ -21,7 +21,7 @@ from painter_cli.planning.sketch_search import search_sketches
 from painter_cli.solver.free_terms import FreeTermFit
 from painter_cli.solver.problem import Samples, Sky
 from painter_cli.solver.weights import Weights
-from painter_cli.threads import Workers
+from painter_cli.solver.workers import Workers
 
 logger = logging.getLogger(__name__)
 

@@ -20,7 +20,7 @@ from painter_cli.planning.resample import SkyImage
 from painter_cli.planning.start import make_start
 from painter_cli.solver.problem import Problem, Sky
 from painter_cli.solver.weights import Weights
-from painter_cli.threads import Workers
+from painter_cli.solver.workers import Workers
 
 _FOLDS, _FOLDS_SOLVED = 6, 4
 _ITERATIONS = 200

@@ -21,7 +21,7 @@ from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, make_guide
 from painter_cli.solver.problem import Problem, Samples, Sky
 from painter_cli.solver.registration import aligning_shifts, shifted
 from painter_cli.solver.weights import Weights, make_priors, ridge_weight
-from painter_cli.threads import Workers
+from painter_cli.solver.workers import Workers
 
 _FLUX_PENALTY = 3.0  # times the sum of the plane's others
 
@@ -44,7 +44,7 @@ class Admm:
         # Priors of one kind share their parts and one pull, so no two threads add to the same pixels.
         kinds = [[prior for prior in self.priors if prior.across_planes == across] for across in (False, True)]
         self._kinds = [kind for kind in kinds if kind]
-        self._pulls = [np.zeros(problem.shape, np.float32) for _ in self._kinds]
+        self._pulls = np.zeros((len(self._kinds), *problem.shape), np.float32)
 
     @property
     def _eta(self) -> float:

@@ -30,10 +30,10 @@ def make_image_step(frequency: Floats, rho: Floats, size: int, transform: str = 
     return step(make_plan(frequency, size, transform), frequency, rho, size)
 
 
-def image_step_bytes(samples: int, size: int, transform: str = "auto") -> int:
+def image_step_bytes(samples: int, size: int, band: float, transform: str = "auto") -> int:
     """The memory that a step holds between calls, with its plan."""
     own = 8 * samples * (samples + 7) if samples <= _direct_limit(size) else 25 * size**2 + 24 * samples
-    return own + plan_bytes(samples, size, transform)
+    return own + plan_bytes(samples, size, band, transform)
 
 
 def _direct_limit(size: int) -> int:

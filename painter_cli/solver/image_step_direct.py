@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.errors import DivergedError
 from painter_cli.operators.fourier import FourierPlan
-from painter_cli.operators.fourier_exact import half_waves, middle_phase
+from painter_cli.operators.fourier_exact import ExactPlan, exact_adjoint, exact_forward, half_waves, middle_phase
 from painter_cli.operators.jit import kernel
 
 
@@ -30,10 +30,16 @@ class DirectStep:
         """Exact, so it needs neither `steps` nor what `image` held."""
         if target.shape != self._phase.shape:
             raise ValueError(f"target of shape {target.shape} for {len(self._phase)} samples")
+        target = np.ascontiguousarray(target, np.complex128)
         if eta != self._eta:
             self._factor(eta)
+        if isinstance(self.plan, ExactPlan):  # in one call, since each return to Python may wait for the other threads
+            values = np.empty_like(self._phase)
+            tables = self.plan.basis, self.plan.waves, self._inverses, self._scale, self._phase
+            _solve(*tables, prior, target, image, values)
+            return values
         values, dual = self.plan.forward(prior), np.empty_like(self._phase)
-        _correct(self._inverses, self._scale, self._phase, np.ascontiguousarray(target, np.complex128), values, dual)
+        _correct(self._inverses, self._scale, self._phase, target, values, dual)
         np.add(prior, self.plan.adjoint(dual), out=image)
         return values
 
@@ -93,3 +99,24 @@ def _correct(
     for m in range(count):
         value = complex(solution[0, m], solution[1, m]) * phase[m]
         dual[m], values[m] = value * scale[m], target[m] - value * (1 / scale[m])
+
+
+@kernel
+def _solve(
+    basis: Floats,
+    waves: Floats,
+    inverses: Floats,
+    scale: Floats,
+    phase: Complexes,
+    prior: Floats,
+    target: Complexes,
+    image: Floats,
+    values: Complexes,
+) -> None:
+    dual = np.empty(len(phase), np.complex128)
+    exact_forward(prior, basis, waves, phase, values)
+    _correct(inverses, scale, phase, target, values, dual)
+    exact_adjoint(dual, basis, waves, phase, image)
+    for j in range(len(image)):
+        for i in range(len(image)):
+            image[j, i] += prior[j, i]

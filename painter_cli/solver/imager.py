@@ -3,9 +3,10 @@
 import numpy as np
 
 from painter_cli.arrays import Complexes, Floats
+from painter_cli.operators.jit import kernel
 from painter_cli.solver.image_step import make_image_step
 from painter_cli.solver.problem import Problem, Sky
-from painter_cli.threads import Workers
+from painter_cli.solver.workers import Workers
 
 _RESPONSE_STEPS = 60
 _SHARE_DAMPING = 0.05  # of a share's own curvature: a proximal term that keeps it determined
@@ -42,21 +43,17 @@ class Imager:
         parts = self._workers.map(lambda k: self._steps[k].plan.forward(sky.cube[k]), range(len(self._steps)))
         return np.concatenate(parts) + (self._spread(sky.shares, self._columns) if self._solved else 0)
 
-    def solve(self, pulls: list[Floats], target: Complexes, eta: float, sky: Sky, visibility: Complexes) -> None:
-        """Update `sky` and `visibility` in place. The priors' mean is the sum of `pulls`, which are left at zero."""
+    def solve(self, pulls: Floats, target: Complexes, eta: float, sky: Sky, visibility: Complexes) -> None:
+        """Update `sky` and `visibility` in place. The priors' mean is the sum of the cubes `pulls`, left at zero."""
         if self._solved:
             self._respond(eta)
             self._move(sky, 1)
 
         def solve_run(run: slice) -> None:
-            prior = pulls[0][run]
-            for other in pulls[1:]:
-                prior += other[run]
-            for k in range(run.start, run.stop):
+            priors = _drain(pulls, run.start, run.stop)
+            for prior, k in zip(priors, range(run.start, run.stop), strict=True):
                 own = self._slices[k]
-                visibility[own] = self._steps[k].solve(pulls[0][k], target[own], eta, sky.cube[k])
-            for pull in pulls:
-                pull[run] = 0
+                visibility[own] = self._steps[k].solve(prior, target[own], eta, sky.cube[k])
 
         self._workers.map(solve_run, self._runs)
         if self._solved:
@@ -98,6 +95,18 @@ class Imager:
                 shares[:, 0] = seen * _power_law(
                     shares[:, 0] / seen, own, (self._problem.wave / self._problem.wave.mean()) ** index
                 )
+
+
+@kernel
+def _drain(pulls: Floats, start: int, stop: int) -> Floats:
+    """The sum of those planes of the cubes, which are set to zero."""
+    total = np.zeros((stop - start, pulls.shape[2], pulls.shape[3]), np.float32)
+    for kind in range(len(pulls)):
+        part, out = pulls[kind, start:stop].ravel(), total.ravel()
+        for i in range(len(out)):
+            out[i] += part[i]
+            part[i] = 0
+    return total
 
 
 def _power_law(fractions: Floats, weight: Floats, law: Floats) -> Floats:

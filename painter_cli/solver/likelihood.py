@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from painter_cli.arrays import Complexes, Floats
+from painter_cli.arrays import Complexes, Floats, Integers
+from painter_cli.operators.jit import kernel
 from painter_cli.solver.free_terms import FreeTermFit
 from painter_cli.solver.modulus_step import modulus_step
 from painter_cli.solver.phase_step import PhaseStep
@@ -24,6 +25,7 @@ class Likelihood:
         self.copies = self.points.copy()
         self.unknowns = np.append(np.angle(visibility), self.fit.fit(np.angle(visibility)))
         self.v2_trust, self.phase_trust = np.ones(len(samples.v2)), np.ones(len(samples.phase))
+        self._weight = np.nan  # of the data, for which the weights of each datum were last worked out
         self.target = visibility.copy()
         self.stiffening = np.ones(())  # the factor by which the penalty has been raised
         self._travel = np.zeros(
@@ -46,16 +48,14 @@ class Likelihood:
 
     def step(self, visibility: Complexes, weight: float) -> None:
         """Update the copies and `target`, for step IV, with the data scaled by `weight`."""
-        samples, (for_v2, for_phases) = self.samples, self.points
-        gap, weight = visibility - self.copies, weight / float(self.stiffening)
-        self.points += RELAXATION * gap
-        self._travel += ((gap.real**2 + gap.imag**2) @ self._half_rho).sum(), 1
-        v2_weight = weight * self._alpha * self.v2_trust * samples.v2_weight
-        modulus_step(for_v2, samples.v2, v2_weight, self._half_rho, self.copies[0])
-        kappa = weight * self._beta * self.phase_trust * samples.kappa
-        self._phase_step(for_phases, kappa, self._half_rho, self.unknowns, self.copies[1])
-        self.copies[:, samples.bounds[:-1]] = 1
-        self.target = self.copies[0] + self.copies[1] - (for_v2 + for_phases) / 2
+        if weight / self.stiffening != self._weight:
+            self._weight = float(weight / self.stiffening)
+            self._v2_weight = self._weight * self._alpha * self.v2_trust * self.samples.v2_weight
+            self._kappa = self._weight * self._beta * self.phase_trust * self.samples.kappa
+        self._travel += _advance(visibility, self.copies, self._half_rho, RELAXATION, self.points), 1
+        modulus_step(self.points[0], self.samples.v2, self._v2_weight, self._half_rho, self.copies[0])
+        self._phase_step(self.points[1], self._kappa, self._half_rho, self.unknowns, self.copies[1])
+        _consensus(self.points, self.samples.bounds, self.copies, self.target)
 
     def residuals(self, visibility: Complexes) -> tuple[Floats, Floats]:
         """Residuals over their errors, of V2 (sample,) and of the phases (phase datum,)."""
@@ -68,6 +68,7 @@ class Likelihood:
     def distrust_outliers(self, visibility: Complexes) -> None:
         """Lower the weight of data that lie far beyond the scatter of the others of their kind."""
         v2, phase = self.residuals(visibility)
+        self._weight = np.nan
         closure = self.samples.closure
         for trust, miss, kind in (
             (self.v2_trust, v2, self.samples.v2_weight > 0),
@@ -101,3 +102,24 @@ class Likelihood:
             values *= np.exp(1j * angle)
         self.unknowns[: len(angle)] += angle
         self.unknowns[len(angle) :] += self.fit.absorb(angle)
+
+
+@kernel
+def _advance(visibility: Complexes, copies: Complexes, rho: Floats, relaxation: float, points: Complexes) -> float:
+    """Step IX for both copies. Returns sum rho |F x - copy|^2."""
+    total = 0.0
+    for copy in range(2):
+        for m in range(len(visibility)):
+            gap = visibility[m] - copies[copy, m]
+            points[copy, m] += relaxation * gap
+            total += rho[m] * (gap.real * gap.real + gap.imag * gap.imag)
+    return total
+
+
+@kernel
+def _consensus(points: Complexes, bounds: Integers, copies: Complexes, target: Complexes) -> None:
+    """Step III: the mean of the two copies, each less its multiplier."""
+    for plane in range(len(bounds) - 1):
+        copies[0, bounds[plane]] = copies[1, bounds[plane]] = 1
+    for m in range(len(target)):
+        target[m] = copies[0, m] + copies[1, m] - 0.5 * (points[0, m] + points[1, m])

@@ -60,7 +60,7 @@ def test_transform_once_has_double_precision(shape, count):
 
 
 def test_auto_is_exact_for_few_samples_and_gridded_for_many():
-    assert [make_plan(np.zeros((count, 2)), 128).name for count in (200, 20_000)] == ["dft", "finufft"]
+    assert [make_plan(np.full((count, 2), 1 / 6), 128).name for count in (200, 20_000)] == ["dft", "finufft"]
 
 
 @pytest.mark.parametrize("transform", ["dft", "finufft", "nfft"])

@@ -9,7 +9,7 @@ from painter_cli.pipeline.assess import assess
 from painter_cli.pipeline.plan import make_plan
 from painter_cli.planning.planes import choose_planes
 from painter_cli.planning.problems import solve_briefly
-from painter_cli.threads import Workers
+from painter_cli.solver.workers import Workers
 from tests.planning.made import WAVE, block, coverage, observed, stars, visphi
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

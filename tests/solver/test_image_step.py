@@ -115,4 +115,4 @@ def test_memory_estimate_is_near_what_is_held(size, count):
     step = solved()
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert image_step_bytes(count, size, step.plan.name) == pytest.approx(held, rel=0.1)
+    assert image_step_bytes(count, size, 1 / 6, step.plan.name) == pytest.approx(held, rel=0.1)

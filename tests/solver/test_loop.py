@@ -14,7 +14,7 @@ from painter_cli.solver.loop import COLUMNS, Schedule, Solver
 from painter_cli.solver.priors import base
 from painter_cli.solver.problem import Sky
 from painter_cli.solver.weights import Weights
-from painter_cli.threads import Workers, start_workers
+from painter_cli.solver.workers import Workers, start_workers
 from tests.planning.made import WAVE, coverage, image_of, observed, stars, visphi
 
 GRID = Grid(36, 0.45)
