@@ -126,7 +126,7 @@ def time_peers(
     beam_mas = 0.5 / np.linalg.norm(data.frequency, axis=-1).max()
     wave = np.sort(fits.getdata(oifits, "OI_WAVELENGTH")["EFF_WAVE"].astype(float))
     with tempfile.TemporaryDirectory() as folder:
-        grid = _write_start(Path(folder) / "start.fits", known, beam_mas)
+        grid = write_start(Path(folder) / "start.fits", known, beam_mas)
         job = Job(oifits.resolve(), Path(folder), grid, wave, data.v2.size, baseline.noise_scale(data))
         return {
             name: [_run(name, job, budget, strength, known, beam_mas) for budget in budgets or PEERS[name].budgets(job)]
@@ -146,7 +146,7 @@ def seconds_to_reach(runs: Sequence[Run], error: float) -> float | None:
     return min((run.seconds for run in runs if run.error <= error), default=None)
 
 
-def _write_start(path: Path, truth: Picture, beam_mas: float) -> Grid:
+def write_start(path: Path, truth: Picture, beam_mas: float) -> Grid:
     """Write the blurred mean plane on a grid that is centred on its centroid and holds 99.9 % of the source."""
     mean = truth.data.mean(axis=0)
     east, north = np.meshgrid(truth.east, truth.north)

@@ -29,7 +29,12 @@ STEPS = {
     "VII and VIII, DCT": ("VII spectral copy", "VIII DCT"),
     "IX, multipliers": ("IX multipliers",),
 }
-QUICK = ("regularization.tune=false", "solver.iterations=150")
+HELPED = (
+    "regularization.total_variation=0.1",
+    "regularization.chromatic=0.01",
+    "regularization.compactness=0.1",
+    "solver.iterations=100",
+)
 
 
 def time_baseline(iterations: int = 60) -> dict[str, float]:
@@ -122,11 +127,21 @@ def paper_experiment(folder: Path) -> None:
 
 def race(folder: Path, oifits: Path) -> None:
     from benchmarks import peers
+    from painter_cli.products.image_file import read_image
+    from painter_cli.simulation.compare import Picture
 
     truth, rows = oifits.with_suffix(".truth.fits"), []
-    for name, settings in (("painter, default", ()), ("painter, " + " ".join(QUICK), QUICK)):
+    image, start = read_image(truth), folder / f"{oifits.stem}.start.fits"
+    beam = 0.5 / np.linalg.norm(baseline.read(oifits, 1.0).frequency, axis=-1).max()
+    grid = peers.write_start(start, Picture(image.data, image.east, image.north, image.wave), beam)
+    helped = (*HELPED, f"image.start={start}", f"image.size={grid.size}", f"image.pixel_mas={grid.pixel_mas}")
+    for name, settings, iterations in (
+        ("painter, default", (), 600),
+        ("painter, no weight search, 150 iterations", ("regularization.tune=false", "solver.iterations=150"), 150),
+        ("painter, helped as the peers are, 100 iterations", helped, 100),
+    ):
         found = reconstruct(oifits, folder / "race.fits", *settings)
-        iteration = 1e3 * found.number(r"([\d.]+) s to solve") / (150 if settings else 600)
+        iteration = 1e3 * found.number(r"([\d.]+) s to solve") / iterations
         rows.append(
             [name, f"{found.seconds:.1f}", f"{score(folder / 'race.fits', truth).error:.3f}", f"{iteration:.1f}"]
         )

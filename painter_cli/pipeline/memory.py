@@ -15,7 +15,7 @@ from painter_cli.planning.field import default_grid, frequency_range
 from painter_cli.planning.planes import Planes, choose_planes
 from painter_cli.solver.image_step import image_step_bytes
 
-_PROGRAM = 270e6  # Python, its libraries and the kernels
+_PROGRAM = 230e6  # Python, its libraries and the kernels
 _A_LEG = 330  # bytes for each leg of each datum: the blocks, H, the copies and the final prediction
 _CUBES = 14  # float32 cubes in a solve: the iterate, the pulls, the states, the best iterate and scratch
 

@@ -63,6 +63,13 @@ def make_plan(observation: Observation, planes: Planes, config: Config, workers:
             radius = image.support_radius_mas
             grid = grid_for(field if image.support == "none" or radius == "auto" else 2.3 * radius, highest, image)
             support = make_support(image, mask, grid, planes)
+        if grid.field_mas < 0.75 * field and image.support == "none":
+            logger.warning(
+                "image.size: the field of %.3g mas is short of the %.3g mas that the source needs",
+                grid.field_mas,
+                field,
+            )
+            centre, _ = frame_source(trial, 0.5 / highest, image.point_source, compromise=False)
         first = refined(trial, centre, grid)
         if support is not None and not image.point_source:
             first = moved_into(first, support, grid)

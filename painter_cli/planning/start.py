@@ -19,8 +19,11 @@ _HELD_FLUX = 0.99
 _CENTRED_BEAMS = 24  # half-field beyond which the photocentre gives way, so that a wide pair needs fewer pixels
 
 
-def frame_source(trial: Trial, beam_mas: float, on_star: bool) -> tuple[Floats, float]:
-    """The source's photocentre (its peak if `on_star`) in the trial's frame, and the field in mas that holds it."""
+def frame_source(trial: Trial, beam_mas: float, on_star: bool, compromise: bool = True) -> tuple[Floats, float]:
+    """The source's photocentre (its peak if `on_star`) in the trial's frame, and the field in mas that holds it.
+
+    With `compromise`, the centre of a very wide source moves toward the middle of its extent.
+    """
     grid, image = trial.grid, trial.image.astype(float)
     sky = np.stack(np.meshgrid(grid.east, grid.north), axis=-1)
     weight = image
@@ -36,7 +39,7 @@ def frame_source(trial: Trial, beam_mas: float, on_star: bool) -> tuple[Floats, 
         widest = grid.field_mas / 2 + float(np.abs(centre - grid.centre_mas).max())
         return max(min(1.25 * held + 2 * beam_mas, widest), _farthest(companions, centre) + 4 * beam_mas)
 
-    if not on_star:
+    if compromise and not on_star:
         excess, offset = half_field(centre) - _CENTRED_BEAMS * beam_mas, centre - grid.centre_mas
         centre = centre - offset * np.clip(excess / (np.abs(offset).max() + 1e-30), 0, 1)
     return centre, 2 * half_field(centre)

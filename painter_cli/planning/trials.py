@@ -67,7 +67,10 @@ def search_start(blocks: Sequence[Block], config: Config, workers: Workers) -> T
     def attempt(plan: tuple[Sketch, float]) -> Trial:
         return _try(data, planes, *plan, 0.5 / highest, plain)
 
-    trials = workers.map(attempt, list(zip(sketches, halves, strict=True)))
+    first, *others = zip(sketches, halves, strict=True)
+    trials = [attempt(first)]
+    if trials[0].score > _NEAR_EQUAL:  # otherwise no other could win, as scores are positive
+        trials += workers.map(attempt, others)
     best = _best(trials)
     for _ in range(2):
         half = min(1.7 * best.grid.field_mas / 2, _WIDEST_BEAMS * 0.5 / highest)
