@@ -1,19 +1,20 @@
 """From an observation and a config to a plan: every automatic choice made, and logged."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from painter_cli.config.schema import Config
+from painter_cli.config.schema import Config, ImageConfig
 from painter_cli.grid import Grid
-from painter_cli.oifits.model import Observation
+from painter_cli.oifits.model import Block, Observation
 from painter_cli.pipeline.memory import check_memory, estimate_bytes
 from painter_cli.planning.field import default_grid, frequency_range, grid_for
 from painter_cli.planning.planes import Planes, plane_count
 from painter_cli.planning.problems import make_problem, source_area
 from painter_cli.planning.resample import SkyImage
 from painter_cli.planning.start import field_of, frame_source, make_start, make_support, moved_into, refined
-from painter_cli.planning.trials import search_start
+from painter_cli.planning.trials import Trial, search_start
 from painter_cli.planning.validation import CrossValidation
 from painter_cli.planning.weights import choose_weights, resolved, with_given
 from painter_cli.products.image_file import read_image
@@ -23,6 +24,8 @@ from painter_cli.solver.weights import Weights
 from painter_cli.solver.workers import Workers
 
 logger = logging.getLogger(__name__)
+
+_DIRAC_AREA = 1 / 400  # of the field; with stiffer penalties the start's spike outlives the run
 
 
 @dataclass(frozen=True)
@@ -44,54 +47,54 @@ class Plan:
 
 def make_plan(observation: Observation, planes: Planes, config: Config, workers: Workers) -> Plan:
     blocks, image = observation.blocks, config.image
-    highest = frequency_range(blocks)[1]
     mask, first = _read(image.support), _read(image.start)
-    fields = [field_of(given) for given in (first, mask) if given is not None]
-    grid = (
-        grid_for(fields[0], highest, image)
-        if fields and fields[0] and None not in fields
-        else default_grid(blocks, image)
-    )
+    grid, background = _given_grid(blocks, image, [given for given in (first, mask) if given is not None]), 0.0
     check_memory(estimate_bytes(blocks, planes, grid, config, workers.count), planes, grid)
-    support, background = make_support(image, mask, grid, planes), 0.0
+    support = make_support(image, mask, grid, planes)  # before the search, so that a bad mask is refused at once
     if image.start == "auto":
-        logger.info("Starts tried on a coarse problem (the lowest score wins, or the first of near equals):")
         trial = search_start(blocks, config, workers)
-        centre, field = frame_source(trial, 0.5 / highest, image.point_source)
-        background = trial.background
-        if mask is None:
-            radius = image.support_radius_mas
-            grid = grid_for(field if image.support == "none" or radius == "auto" else 2.3 * radius, highest, image)
-            support = make_support(image, mask, grid, planes)
-        if grid.field_mas < 0.75 * field and image.support == "none":
-            logger.warning(
-                "image.size: the field of %.3g mas is short of the %.3g mas that the source needs",
-                grid.field_mas,
-                field,
-            )
-            centre, _ = frame_source(trial, 0.5 / highest, image.point_source, compromise=False)
-        first = refined(trial, centre, grid)
+        grid, first = _framed(trial, frequency_range(blocks)[1], image, None if mask is None else grid)
+        support, background = make_support(image, mask, grid, planes), trial.background
         if support is not None and not image.point_source:
             first = moved_into(first, support, grid)
     needed = estimate_bytes(blocks, planes, grid, config, workers.count)
     check_memory(needed, planes, grid)
+    problem = make_problem(blocks, planes, grid, config, support)
     logger.info(
         "Grid: %d x %d pixels of %.4g mas, a field of %.4g mas; lambda / (2 Bmax) is %.3g mas. Memory: about %.0f MB.",
-        *(grid.size, grid.size, grid.pixel_mas, grid.field_mas, 0.5 / highest, needed / 1e6),
+        *(grid.size, grid.size, grid.pixel_mas, grid.field_mas, problem.beam * grid.pixel_mas, needed / 1e6),
     )
-    problem = make_problem(blocks, planes, grid, config, support)
     start = make_start(first, background, problem, planes)
-    placed = SkyImage(problem.whole(start), grid.east, grid.north, planes.wave) if first is not None else None
-    weights = choose_weights(
-        config.regularization, CrossValidation(blocks, len(planes), grid.field_mas, placed, background, config, workers)
-    )
+    placed = None if first is None else SkyImage(problem.whole(start), grid.east, grid.north, planes.wave)
+    validation = CrossValidation(blocks, len(planes), grid.field_mas, placed, background, config, workers)
     config = replace(
         config,
         data=replace(config.data, planes=plane_count(blocks, config.data.planes)),
         image=replace(image, size=grid.size, pixel_mas=grid.pixel_mas),
-        regularization=resolved(config.regularization, weights),
+        regularization=resolved(config.regularization, choose_weights(config.regularization, validation)),
     )
-    return Plan(config, problem, start, grid.size**2 / 400 if first is None else source_area(problem, start))
+    return Plan(config, problem, start, _DIRAC_AREA * grid.size**2 if first is None else source_area(problem, start))
+
+
+def _given_grid(blocks: Sequence[Block], config: ImageConfig, images: list[SkyImage]) -> Grid:
+    """The grid before any search: it covers the user's start or mask, if those have a pixel scale."""
+    fields = [field_of(image) for image in images]
+    if fields and fields[0] and None not in fields:
+        return grid_for(fields[0], frequency_range(blocks)[1], config)
+    return default_grid(blocks, config)
+
+
+def _framed(trial: Trial, highest: float, config: ImageConfig, fixed: Grid | None) -> tuple[Grid, SkyImage]:
+    """The grid that suits the source or its support, unless a mask has `fixed` it, and the trial's image on it."""
+    centre, field = frame_source(trial, 0.5 / highest, config.point_source)
+    radius = config.support_radius_mas
+    grid = fixed or grid_for(field if config.support == "none" or radius == "auto" else 2.3 * radius, highest, config)
+    if grid.field_mas < 0.75 * field and config.support == "none":
+        logger.warning(
+            "image.size: the field of %.3g mas is short of the %.3g mas that the source needs", grid.field_mas, field
+        )
+        centre, _ = frame_source(trial, 0.5 / highest, config.point_source, compromise=False)
+    return grid, refined(trial, centre, grid)
 
 
 def rebuild_problem(observation: Observation, planes: Planes, config: Config, threads: int) -> Problem:

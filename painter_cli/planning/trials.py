@@ -79,6 +79,7 @@ def search_start(blocks: Sequence[Block], config: Config, workers: Workers) -> T
         trials.append(attempt((best.sketch, half)))
         if (best := _best([best, trials[-1]])) is not trials[-1]:
             break
+    logger.info("Starts tried on a coarse problem (the lowest score wins, or the first of near equals):")
     for trial in trials:
         mark = "*" if trial is best else "-"
         logger.info(

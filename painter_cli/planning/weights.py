@@ -12,12 +12,13 @@ logger = logging.getLogger(__name__)
 
 KINDS = {
     "compact": Weights(total_variation=0.05, reweighting=0.5, sparsity=0.07, compactness=0.0, chromatic=0.15),
-    "sharp": Weights(total_variation=0.14, sparsity=0.04, compactness=0.1, chromatic=0.012),
+    "sharp": Weights(total_variation=0.14, sparsity=0.04, compactness=0.1, chromatic=0.007),
     "smooth": Weights(smoothness=0.09, sparsity=0.01, compactness=0.5, chromatic=0.3),
 }
 WAVELETS = Weights(spatial=0.1, compactness=1.0, chromatic=0.1)
 _SPATIAL = ("spatial", "total_variation", "smoothness")
 _STEP = 3.0
+_CLEAR_GAIN = 0.08  # in prediction error; a smaller one is noise, and the usual weight does better
 
 Score = Callable[[list[Weights]], list[float]]
 
@@ -54,7 +55,7 @@ def choose_weights(config: RegularizationConfig, score: Score) -> Weights:
     def best_after(*choices: tuple[str, float]) -> tuple[str, float]:
         errors = score([with_given(scaled(kinds[name], factor), config) for name, factor in choices])
         tried.update(zip(choices, errors, strict=True))
-        return min(tried, key=tried.__getitem__)
+        return min(tried, key=lambda choice: tried[choice] * (1 if choice[1] == 1 else 1 + _CLEAR_GAIN))
 
     kind, _ = best_after(*((name, 1.0) for name in kinds))
     _, factor = best_after((kind, 1 / _STEP), (kind, _STEP))

@@ -79,7 +79,7 @@ def test_set(setting, value):
         ("[solver]\niterations = 2.5", "not 2.5"),
         ("[solver]\niterations = 1e300", "too large"),
         ("[image]\nsize = 4", 'image.size must be "auto" or a whole number from 8 to'),
-        ("[image]\npixel_mas = 0", "above 0"),
+        ("[image]\npixel_mas = 0", "at least 1e-06"),
         ("[image]\npixel_mas = nan", "image.pixel_mas must be a finite number"),
         ("[data]\nmjd = [0, inf]", "finite"),
         ("[data]\nvisphi_sign = true", "data.visphi_sign must be"),
@@ -126,7 +126,7 @@ def test_unreadable_files(tmp_path):
             load_config(tmp_path / name)
 
 
-@given(st.text(), st.floats(min_value=0, exclude_min=True, allow_infinity=False))
+@given(st.text(), st.floats(1e-6, 1e6))
 def test_round_trip_is_exact(name, number):
     image = ImageConfig(size=np.int64(64), pixel_mas=np.float64(number), start=Path("/a b/é.fits"))
     config = Config(DataConfig(target=(name,), wavelength_um=(number, number)), image)

@@ -14,7 +14,7 @@ class WaveletSparsity(Prior):
     """weight |W x|_1, averaged over the bases, the coarsest band left out. prox = soft threshold at weight / rho."""
 
     def __init__(self, shape: tuple[int, ...], rho: float, weight: float, names: Sequence[str]) -> None:
-        from painter_cli.operators.wavelets import WaveletBases  # PyWavelets is slow to import
+        from painter_cli.operators.wavelets import WaveletBases  # only these weights need PyWavelets
 
         self._bases, self._weight, parts = WaveletBases(names, shape[1]), weight, plane_runs(shape)
         super().__init__(rho, [zeros(part, *self._bases.shape) for part in parts], parts)
