@@ -116,5 +116,5 @@ def _peek(typing_context: Any, counter: Any) -> Any:
 @kernel
 def _spin(counter: Integers, seen: int) -> None:
     for _ in range(_SPINS):
-        if _peek(counter) > seen:
+        if _peek(counter) > seen:  # type: ignore[call-arg]
             break
