@@ -108,7 +108,7 @@ def paper_experiment(folder: Path) -> None:
     )
     for threads in (1, 2):
         runs = [
-            reconstruct(SAMPLE, folder / f"{threads}.fits", flags=("-c", PAPER, "--threads", threads)) for _ in range(3)
+            reconstruct(SAMPLE, folder / f"{threads}.fits", flags=("-c", PAPER, "--threads", threads)) for _ in range(5)
         ]
         best = min(runs, key=lambda found: found.seconds)
         each[threads] = best.number(r"([\d.]+) s to solve")  # seconds for 1000 iterations

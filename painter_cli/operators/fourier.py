@@ -58,12 +58,19 @@ def transform_once(image: Floats, frequency: Floats) -> Complexes:
 
         (y, x), modes = radians(frequency), image.astype(np.complex128, order="C")
         return finufft.nufft2d2(y, x, modes, eps=1e-11, isign=-1, nthreads=1, upsampfac=2.0)
-    along_y, along_x = (
-        np.exp(-2j * np.pi * np.outer(np.arange(length) - length // 2, cycles - np.round(cycles)))
-        for length, cycles in zip(image.shape, frequency.T, strict=True)
-    )
+    along_y, along_x = (_waves(length, cycles) for length, cycles in zip(image.shape, frequency.T, strict=True))
     rows = (image.astype(np.float64) @ along_x.view(np.float64)).view(np.complex128)
     return np.einsum("jm,jm->m", along_y, rows)
+
+
+def _waves(length: int, cycles: Floats) -> Complexes:
+    """exp(-2 pi i cycles (pixel - length // 2)), (pixel, sample), as products of a coarse and a fine table."""
+    angle = -2j * np.pi * (cycles - np.round(cycles))
+    coarse, fine = (
+        np.exp(np.outer(np.arange(0, length, 16) - length // 2, angle)),
+        np.exp(np.outer(np.arange(16), angle)),
+    )
+    return (coarse[:, np.newaxis] * fine).reshape(16 * len(coarse), len(cycles))[:length]
 
 
 def _resolve(samples: int, size: int, band: float, transform: str) -> str:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from painter_cli.arrays import Booleans, Floats, Integers
 from painter_cli.oifits.model import Block
@@ -77,9 +76,14 @@ def _distinct_samples(
 
 
 def _nearest_measured(frequency: Floats, measured: Booleans) -> Integers:
-    nearest, known = np.arange(len(frequency)), np.flatnonzero(measured)
-    tree = KDTree(np.concatenate([frequency[known], -frequency[known]]), balanced_tree=False)
-    nearest[~measured] = known[tree.query(frequency[~measured])[1] % len(known)]
+    """For each sample, the nearest that has a V2. A plane's flux gets the shortest baseline."""
+    known = np.flatnonzero(measured)
+    nearest = np.where(measured, np.arange(len(frequency)), known[np.hypot(*frequency[known].T).argmin()])
+    if (lacking := ~measured & frequency.any(axis=1)).any():
+        from scipy.spatial import KDTree
+
+        tree = KDTree(np.concatenate([frequency[known], -frequency[known]]), balanced_tree=False)
+        nearest[lacking] = known[tree.query(frequency[lacking])[1] % len(known)]
     return nearest
 
 

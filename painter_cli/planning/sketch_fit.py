@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, optimize
+from scipy import ndimage
 
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.operators.fourier import make_plan
@@ -48,6 +48,8 @@ class SketchFitter:
         return _KNEE**2 * np.log1p((miss / _KNEE) ** 2).sum(axis=-1)
 
     def refine(self, sketch: Sketch, steps: int = 20) -> Fit:
+        from scipy import optimize  # slow to import, and a run with a given start has no use for it
+
         start = sketch.parameters()
         start[0] = max(start[0], 0.05)  # the derivative of a square vanishes at 0
         damping = 1e-3 * np.eye(len(start))  # keeps the problem determined when the data are few

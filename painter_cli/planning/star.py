@@ -1,7 +1,6 @@
 """The central star of `image.point_source`, as an image."""
 
 import numpy as np
-from scipy import optimize
 
 from painter_cli.arrays import Floats
 from painter_cli.errors import ConfigError
@@ -14,6 +13,8 @@ def star_image(grid: Grid, diameter_mas: float, highest: float) -> Floats:
 
     A point is the central pixel alone. Drawing the disc instead would widen a small one by the pixel.
     """
+    from scipy import optimize
+
     reach = int(np.ceil(diameter_mas / 2 / grid.pixel_mas))
     if 2 * reach + 3 > grid.size:
         raise ConfigError(

@@ -36,13 +36,15 @@ class Admm:
         self.positivity, self.priors = make_priors(problem, weights, 4 * area * problem.samples.noise_scale, self.guide)
         for prior in self.priors:
             prior.absorb(self.sky.cube)
+        self.adaptive = weights.adaptive
         self._ridge = ridge_weight(problem, weights)
         self._rho = _visibility_penalties(problem.samples)
         self.imager = Imager(problem, self._rho, self.positivity.parts, workers)
         self.visibility = self.imager.visibility(self.sky)
         self.likelihood = Likelihood(problem.samples, self._rho, self.visibility, problem.alpha, problem.beta)
         # Priors of one kind share their parts and one pull, so no two threads add to the same pixels.
-        kinds = [[prior for prior in self.priors if prior.across_planes == across] for across in (False, True)]
+        # The bands, with their many short calls, come first: the data step keeps another thread out of their way.
+        kinds = [[prior for prior in self.priors if prior.across_planes == across] for across in (True, False)]
         self._kinds = [kind for kind in kinds if kind]
         self._pulls = np.zeros((len(self._kinds), *problem.shape), np.float32)
 

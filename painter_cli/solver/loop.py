@@ -47,7 +47,10 @@ class Solver:
         """One iteration; returns its row of the history if it has one. With `record` off, only the last one has."""
         self.iteration += 1
         check = self.iteration % CHECK_EVERY == 0
-        measure = self.iteration == budget or (check and record)
+        settled = self.iteration > self._schedule.adapt_until
+        measure = self.iteration == budget or (
+            record and check and (settled or self.iteration % (2 * CHECK_EVERY) == 0)
+        )
         weight = self._schedule.first_weight ** max(0.0, 1 - self.iteration / self._schedule.warm_up)
         row = None
         with np.errstate(all="ignore"):
@@ -57,7 +60,7 @@ class Solver:
                     f"the solver diverged by iteration {self.iteration}; look for extreme weights or errors"
                 )
             if measure:
-                row = self._record(*residuals, keep=check)
+                row = self._record(*residuals, keep=check and settled)
             if check:
                 self._adapt()
         return row
@@ -85,7 +88,7 @@ class Solver:
         chi2 = [float(np.mean(kind**2)) if len(kind) else math.nan for kind in kinds]
         row = [self.iteration, *chi2, objective, primal, dual, float(admm.likelihood.stiffening), self._firmness]
         self.history = np.vstack([self.history, row])
-        if keep and self.iteration > self._schedule.adapt_until and objective < self._least:
+        if keep and objective < self._least:
             self._best, self._least = sky, objective
         return dict(zip(COLUMNS, row, strict=True))
 
@@ -115,7 +118,8 @@ class Solver:
         admm, problem = self.admm, self.admm.problem
         if settled and problem.robust:
             admm.likelihood.distrust_outliers(admm.visibility)
-        admm.adapt(make_guide(admm.sky.cube, problem, learn_modes=settled))
+        if admm.adaptive:
+            admm.adapt(make_guide(admm.sky.cube, problem, learn_modes=settled))
 
     def carry_on(self, history: Floats) -> None:
         """Take the start as the result of an earlier run with that history."""

@@ -25,6 +25,11 @@ class Weights:
     sparsity: float = 0.0
     wavelets: tuple[str, ...] = ()
 
+    @property
+    def adaptive(self) -> bool:
+        """Whether any prior follows the cube; the paper's do not."""
+        return any((self.sparsity, self.smoothness, self.chromatic, self.total_variation and self.reweighting))
+
 
 def ridge_weight(problem: Problem, weights: Weights) -> float:
     """The paper's mu_epsilon."""

@@ -1,9 +1,10 @@
 """Threads over planes. The kernels release the GIL, and BLAS is held to one thread so that the two do not fight.
 
 An iteration hands out work twice in a few milliseconds, and a sleeping thread takes a tenth of one to wake. So a
-thread that waits first spins for a moment, outside the GIL; ThreadPoolExecutor cannot, and is 10 % slower here.
+thread that waits first spins for a while, outside the GIL, which ThreadPoolExecutor cannot.
 """
 
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,8 @@ from typing import Any, Generic, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 from threadpoolctl import threadpool_limits
 
@@ -24,7 +27,8 @@ from painter_cli.threads import available_cpus
 T = TypeVar("T")
 R = TypeVar("R")
 
-_SPINS = 1_000_000  # about a third of a millisecond
+# In turns of under a microsecond. The grace lets the sender drop the GIL, which would put us to sleep.
+_SPINS, _GRACE = 5000, 25
 
 
 class Workers:
@@ -105,9 +109,13 @@ def _serve(jobs: _Mailbox[Callable[[], None] | None], outcomes: _Mailbox[BaseExc
 
 @intrinsic
 def _peek(typing_context: Any, counter: Any) -> Any:
-    """counter[0], read anew each time."""
+    """counter[0], read anew after giving way to any thread that waits for this CPU."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if os.name == "posix":
+            builder.call(
+                cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.IntType(32), []), "sched_yield"), []
+            )
         return builder.load_atomic(context.make_array(counter)(context, builder, arguments[0]).data, "acquire", 8)
 
     return numba.int64(counter), generate
@@ -115,6 +123,6 @@ def _peek(typing_context: Any, counter: Any) -> Any:
 
 @kernel
 def _spin(counter: Integers, seen: int) -> None:
-    for _ in range(_SPINS):
-        if _peek(counter) > seen:  # type: ignore[call-arg]
-            break
+    left = _SPINS
+    while left:
+        left = min(left - 1, _GRACE) if _peek(counter) > seen else left - 1  # type: ignore[call-arg]
