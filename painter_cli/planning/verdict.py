@@ -12,6 +12,7 @@ from painter_cli.planning.field import edge_flux, frequency_range
 from painter_cli.planning.trials import occupied_beams
 
 _WORST_FIT = 2.0  # reduced chi-square without the outliers
+_STRAINED_FIT = 1.5
 _OUTLIERS = 0.03  # share of the data that may be
 _MOST_EDGE_FLUX = 0.05
 # On simulated scenes thinned step by step, the error passes about 0.15 below either of these.
@@ -33,6 +34,8 @@ def find_faults(cube: Floats, grid: Grid, blocks: Sequence[Block], misses: dict[
             f"{share:.0%} of the flux lies at the edge of the field: widen it (image.size), "
             "or set image.background = true if that flux is over-resolved"
         )
+    if max(map(_trimmed_chi2, misses.values())) > _STRAINED_FIT and _smeared_reach(image, grid, blocks):
+        faults.append("the fit is strained by smeared fringes, which leaves false sources between the true ones")
     if not _has_fringes(blocks):
         faults.append("no V2 stands out from its error: the source is over-resolved or too faint for an image")
     return faults + _coverage_faults(image, grid, blocks)
@@ -46,19 +49,23 @@ def find_cautions(cube: Floats, grid: Grid, blocks: Sequence[Block], misses: dic
         for kind, miss in misses.items()
         if (chi2 := _trimmed_chi2(miss)) <= _WORST_FIT < np.mean(miss**2) / 2
     ]
-    image = cube.mean(axis=0)
+    if reach := _smeared_reach(cube.mean(axis=0), grid, blocks):
+        cautions.append(
+            f"flux {reach:.3g} mas from the peak has its fringes smeared by the width of a channel, which is not "
+            "modelled: it comes out too faint or too broad"
+        )
+    return cautions
+
+
+def _smeared_reach(image: Floats, grid: Grid, blocks: Sequence[Block]) -> float | None:
+    """How far (mas) the flux reaches from its peak, if a channel's width smears the fringes from there."""
     row, column = np.unravel_index(image.argmax(), image.shape)
     distance = np.hypot(*np.meshgrid(grid.east - grid.east[column], grid.north - grid.north[row]))
     reach = float(np.quantile(distance, 0.95, weights=image, method="inverted_cdf"))
     widths = [
         (np.linalg.norm(b.frequency[..., 0, :], axis=-1) * b.band / b.wave)[b.usable] for b in blocks if b.kind == "v2"
     ]
-    if reach * np.median(np.concatenate(widths)) > _MOST_SMEARING:
-        cautions.append(
-            f"flux {reach:.3g} mas from the peak has its fringes smeared by the width of a channel, which is not "
-            "modelled: it comes out too faint or too broad"
-        )
-    return cautions
+    return reach if reach * np.median(np.concatenate(widths)) > _MOST_SMEARING else None
 
 
 def _trimmed_chi2(miss: Floats) -> float:

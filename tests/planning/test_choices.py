@@ -96,3 +96,11 @@ def test_a_few_outliers_are_a_caution_and_no_fault():
 def test_a_wide_pair_is_smeared():
     (caution,) = remarks(find_cautions, [(0.7, -30, 0), (0.3, 30, 0)], grid=Grid(200, 0.4))
     assert "smeared" in caution
+
+
+def test_smearing_is_a_fault_only_if_the_fit_shows_it():
+    wide = {"grid": Grid(200, 0.4)}
+    pair, strained = [(0.7, -30, 0), (0.3, 30, 0)], np.full(200, 1.35)
+    assert remarks(find_faults, pair, **wide) == remarks(find_faults, miss=strained) == []
+    (fault,) = remarks(find_faults, pair, miss=strained, **wide)
+    assert "smeared" in fault
