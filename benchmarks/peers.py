@@ -141,11 +141,6 @@ def seconds_per_iteration(runs: Sequence[Run]) -> float:
     return (runs[-1].seconds - runs[0].seconds) / extra if extra else runs[0].seconds / runs[0].iterations
 
 
-def seconds_to_reach(runs: Sequence[Run], error: float) -> float | None:
-    """Wall time of the quickest run with no more than this error; None if there is none."""
-    return min((run.seconds for run in runs if run.error <= error), default=None)
-
-
 def write_start(path: Path, truth: Picture, beam_mas: float) -> Grid:
     """Write the blurred mean plane on a grid that is centred on its centroid and holds 99.9 % of the source."""
     mean = truth.data.mean(axis=0)

@@ -26,10 +26,13 @@ def star_image(grid: Grid, diameter_mas: float, highest: float) -> Floats:
     frequency = np.concatenate([np.outer(radii, (np.cos(angle), np.sin(angle))) for angle in (0, 0.4, np.pi / 4)])
     members = ring[:, np.newaxis] == np.arange(len(rings))
     waves = np.cos(2 * np.pi * grid.pixel_mas * frequency @ offsets.T) @ members
-    wanted = Sketch((Shape("disc", 1.0, (diameter_mas,)),)).visibility(frequency).real
-    # Least |image|^2 among the images that fit, so that a large disc is not drawn as a few bright rings.
-    ridge = 1e-2 * np.diag(np.sqrt(members.sum(axis=0)))
-    values = optimize.nnls(np.vstack([waves, ridge]), np.append(wanted, np.zeros(len(rings))))[0][ring]
+    disc = Sketch((Shape("disc", 1.0, (diameter_mas,)),))
+    # Among the images that fit, the one nearest the drawn disc, and not a few bright rings.
+    drawn = disc.image(Grid(2 * reach + 1, grid.pixel_mas)).ravel() @ members / members.sum(axis=0)
+    ridge = 0.05 * np.diag(np.sqrt(members.sum(axis=0)))
+    values = optimize.nnls(np.vstack([waves, ridge]), np.append(disc.visibility(frequency).real, ridge @ drawn))[0][
+        ring
+    ]
     image = np.zeros((grid.size, grid.size), np.float32)
     image[tuple(offsets.T + grid.size // 2)] = values / values.sum()
     return image
