@@ -1,5 +1,6 @@
 """Measurements as plain arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -82,4 +83,8 @@ class Observation:
     warnings: tuple[str, ...] = ()
 
     def count(self, kind: Kind) -> int:
-        return sum(int(block.usable.sum()) for block in self.blocks if block.kind == kind)
+        return count_usable(self.blocks, kind)
+
+
+def count_usable(blocks: Sequence[Block], kind: Kind) -> int:
+    return sum(int(block.usable.sum()) for block in blocks if block.kind == kind)

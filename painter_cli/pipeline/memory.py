@@ -72,9 +72,12 @@ def estimate_job_bytes(observation: Observation, config: Config) -> int:
     return estimate_bytes(blocks, choose_planes(blocks, config.data.planes), default_grid(blocks, config.image), config)
 
 
-def check_memory(needed: int, planes: Planes, grid: Grid) -> None:
+def check_memory(blocks: Sequence[Block], planes: Planes, grid: Grid, config: Config, threads: int) -> int:
+    """Refuse a run that cannot fit; otherwise return the bytes that it needs."""
+    needed = estimate_bytes(blocks, planes, grid, config, threads)
     if needed > (available := available_bytes()):
         raise ConfigError(
             f"a cube of {len(planes)} x {grid.size} x {grid.size} needs about {needed / 2**30:.1f} GiB of memory, and "
             f"{available / 2**30:.1f} GiB are available; lower image.size or data.planes, or raise image.pixel_mas"
         )
+    return needed

@@ -8,7 +8,7 @@ from pathlib import Path
 from painter_cli.config.schema import Config, ImageConfig
 from painter_cli.grid import Grid
 from painter_cli.oifits.model import Block, Observation
-from painter_cli.pipeline.memory import check_memory, estimate_bytes
+from painter_cli.pipeline.memory import check_memory
 from painter_cli.planning.field import default_grid, frequency_range, grid_for
 from painter_cli.planning.planes import Planes, plane_count
 from painter_cli.planning.problems import make_problem, source_area
@@ -49,7 +49,7 @@ def make_plan(observation: Observation, planes: Planes, config: Config, workers:
     blocks, image = observation.blocks, config.image
     mask, first = _read(image.support), _read(image.start)
     grid, background = _given_grid(blocks, image, [given for given in (first, mask) if given is not None]), 0.0
-    check_memory(estimate_bytes(blocks, planes, grid, config, workers.count), planes, grid)
+    check_memory(blocks, planes, grid, config, workers.count)
     support = make_support(image, mask, grid, planes)  # before the search, so that a bad mask is refused at once
     if image.start == "auto":
         trial = search_start(blocks, config, workers)
@@ -57,8 +57,7 @@ def make_plan(observation: Observation, planes: Planes, config: Config, workers:
         support, background = make_support(image, mask, grid, planes), trial.background
         if support is not None and not image.point_source:
             first = moved_into(first, support, grid)
-    needed = estimate_bytes(blocks, planes, grid, config, workers.count)
-    check_memory(needed, planes, grid)
+    needed = check_memory(blocks, planes, grid, config, workers.count)
     problem = make_problem(blocks, planes, grid, config, support)
     logger.info(
         "Grid: %d x %d pixels of %.4g mas, a field of %.4g mas; lambda / (2 Bmax) is %.3g mas. Memory: about %.0f MB.",
@@ -102,7 +101,7 @@ def rebuild_problem(observation: Observation, planes: Planes, config: Config, th
     image = config.image
     assert image.size != "auto" and image.pixel_mas != "auto"
     grid = Grid(image.size, image.pixel_mas)
-    check_memory(estimate_bytes(observation.blocks, planes, grid, config, threads), planes, grid)
+    check_memory(observation.blocks, planes, grid, config, threads)
     return make_problem(
         observation.blocks, planes, grid, config, make_support(image, _read(image.support), grid, planes)
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from painter_cli.arrays import Floats, Integers
 from painter_cli.grid import MAS
-from painter_cli.oifits.model import Block
+from painter_cli.oifits.model import Block, count_usable
 from painter_cli.planning.field import frequency_range
 from painter_cli.planning.planes import Planes
 from painter_cli.planning.relations import simplified
@@ -24,7 +24,7 @@ def average_channels(blocks: Sequence[Block], planes: Planes, radius_mas: float)
     crowded planes under 2 % for flux at the very edge of the field.
     """
     error = np.median(np.concatenate([block.error[block.usable] for block in blocks if block.kind == "v2"]))
-    crowded = sum(int(block.usable.sum()) for block in blocks if block.kind == "v2") > _CROWDED * len(planes)
+    crowded = count_usable(blocks, "v2") > _CROWDED * len(planes)
     cycles = _MOST_CYCLES if crowded else float(np.clip(np.sqrt(6 * error) / np.pi, 0.005, _MOST_CYCLES))
     width = cycles / (radius_mas * frequency_range(blocks)[1])
     span = np.log(planes.wave_max / planes.wave_min) + 1e-12

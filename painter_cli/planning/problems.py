@@ -9,7 +9,7 @@ from scipy import ndimage
 from painter_cli.arrays import Booleans, Floats
 from painter_cli.config.schema import Config
 from painter_cli.grid import Grid
-from painter_cli.oifits.model import Block
+from painter_cli.oifits.model import KINDS, Block, count_usable
 from painter_cli.planning.averaging import average_channels
 from painter_cli.planning.planes import Planes, choose_planes
 from painter_cli.planning.samples import build_samples
@@ -96,7 +96,7 @@ def few_planes(blocks: Sequence[Block], count: int) -> tuple[list[Block], Planes
     Where the data are plenty the planes are narrow and the rest is left out: within a broad plane, a change of colour
     passes for structure along each baseline.
     """
-    measured = sum(int(block.usable.sum()) for block in blocks if block.kind == "v2")
+    measured = count_usable(blocks, "v2")
     fine = choose_planes(blocks, int(np.clip(measured // _PLENTY, count, 3 * count)))
     kept = np.unique(((np.arange(count) + 0.5) * len(fine) / count).astype(int))
     data = masked(blocks, [np.isin(fine.nearest(block.wave), kept) for block in blocks])
@@ -107,6 +107,6 @@ def few_planes(blocks: Sequence[Block], count: int) -> tuple[list[Block], Planes
 
 def thinned(blocks: Sequence[Block], most: int, generator: np.random.Generator) -> list[Block]:
     """About `most` data of each observable: a random choice, of whole rows for VISPHI."""
-    counts = {block.kind: sum(b.usable.sum() for b in blocks if b.kind == block.kind) for block in blocks}
+    counts = {kind: count_usable(blocks, kind) for kind in KINDS}
     draws = [generator.random((len(b.uv), 1 if b.kind == "visphi" else len(b.wave))) * counts[b.kind] for b in blocks]
     return masked(blocks, [draw < most for draw in draws])

@@ -83,11 +83,9 @@ def _nested(fitter: SketchFitter, beam: float, largest: float) -> list[Fit]:
     stars, envelopes = np.geomspace(0.3 * beam, largest / 2, 12), np.geomspace(beam, largest, 14)
     pairs = np.array([(star, envelope) for star in stars for envelope in envelopes if envelope > star])
     shares, fits = np.array([0.03, 0.1, 0.25, 0.45, 0.65, 0.85]), []
+    star = PROFILES["disc"].visibility(np.outer(pairs[:, 0], radius))
     for name in ("Gaussian", "ring"):
-        star, envelope = (
-            PROFILES["disc"].visibility(np.outer(pairs[:, 0], radius)),
-            PROFILES[name].visibility(np.outer(pairs[:, 1], radius)),
-        )
+        envelope = PROFILES[name].visibility(np.outer(pairs[:, 1], radius))
         costs = np.array([fitter.v2_cost((share * star + (1 - share) * envelope) ** 2) for share in shares])
         found = []
         for share, pair in zip(*np.unravel_index(np.argsort(costs, axis=None)[:2], costs.shape), strict=True):

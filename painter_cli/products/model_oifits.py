@@ -13,6 +13,7 @@ from painter_cli.oifits.contents import EXTNAMES
 from painter_cli.oifits.merge import merge, with_columns
 from painter_cli.oifits.model import Block, Kind, Observation
 from painter_cli.oifits.tables import VALUE_COLUMNS
+from painter_cli.operators.phases import wrap
 from painter_cli.planning.prediction import Prediction, predict
 from painter_cli.products.result import Solution
 from painter_cli.version import __version__
@@ -51,7 +52,7 @@ def _with_model(hdu: fits.BinTableHDU, kind: Kind, fitted: tuple[Block, Predicti
         if kind == "v2":
             model[block.rows] = prediction.model
         else:  # with the file's own sign and unit, and on the datum's turn, so that a plain difference is the residual
-            miss = block.sign * np.angle(np.exp(1j * (prediction.model - block.value)))
+            miss = block.sign * wrap(prediction.model - block.value)
             model[block.rows] = given[block.rows] + (miss if radians else np.degrees(miss))
             amplitude[block.rows] = _amplitude(prediction, columns.keyword(hdu, "AMPTYP").lower())
     form = f"{given.shape[1]}D"

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from painter_cli.arrays import Floats
 from painter_cli.grid import MAS
 from painter_cli.oifits.model import KINDS, Kind
+from painter_cli.operators.phases import wrap
 from painter_cli.planning.planes import Planes
 from painter_cli.products.cube import thinned
 from painter_cli.products.report.regions import Region
@@ -39,11 +40,11 @@ def coverage(fit: dict[Kind, FitPoints], planes: Planes) -> bytes:
 
 def observable(kind: Kind, points: FitPoints, planes: Planes) -> bytes:
     """Data and model above, residuals below, and their histogram beside a unit Gaussian."""
-    residual = points.value - points.model
+    residual: Floats = points.value - points.model
     if kind != "v2":
-        residual = np.angle(np.exp(1j * residual))
+        residual = wrap(residual)
     scale = 1.0 if kind == "v2" else np.degrees(1)
-    value = points.value if kind == "v2" else np.angle(np.exp(1j * points.value))
+    value = points.value if kind == "v2" else wrap(points.value)
     model = value - residual  # on the same turn as its datum
     x = points.wave * 1e6 if kind == "visphi" else np.hypot(*points.frequency.T) * _MEGA
     keep, bars = thinned(len(x), _MOST_POINTS), thinned(len(x), _MOST_BARS)
