@@ -15,7 +15,7 @@ from astropy.io import fits
 
 from benchmarks.running import reconstruct, score, table
 from benchmarks.scenes import Case, write_cases
-from painter_cli.threads import available_cpus
+from painter_cli.runtime.machine import available_cpus
 
 ABLATIONS = {"no VISPHI": 'data.use=["v2", "t3phi"]', "no spectral prior": "regularization.spectral=0"}
 

@@ -13,12 +13,12 @@ from unittest.mock import Mock
 import click
 from astropy.io import fits
 
+from painter_cli.batch.plan import plan_jobs
+from painter_cli.batch.reading import scan_file
+from painter_cli.batch.scan import Scanner
+from painter_cli.batch.store import Store
 from painter_cli.config.load import load_config
-from painter_cli.pipeline.batch.plan import plan_jobs
-from painter_cli.pipeline.batch.reading import scan_file
-from painter_cli.pipeline.batch.scan import Scanner
-from painter_cli.pipeline.batch.store import Store
-from painter_cli.threads import available_cpus
+from painter_cli.runtime.machine import available_cpus
 
 SAMPLE = Path(__file__).resolve().parents[1] / "sample_data" / "two_stars.oifits"
 SETTINGS = ("image.start=dirac", "image.size=128", "regularization.tune=false")

@@ -22,7 +22,7 @@ from painter_cli.operators.dct import SpectralDct
 from painter_cli.operators.fourier import make_plan, plan_bytes
 from painter_cli.operators.fourier_exact import band_rank
 from painter_cli.operators.wavelets import WaveletBases
-from painter_cli.solver.image_step import image_step_bytes, make_image_step
+from painter_cli.solver.image_step.plane import image_step_bytes, make_image_step
 
 SIZE, PLANES = 128, 8
 BAND = 1 / 8  # cycles a pixel, as on a default grid

@@ -38,9 +38,9 @@ from astropy.io import fits
 
 from benchmarks import baseline
 from painter_cli.grid import Grid
-from painter_cli.products.image_file import read_image
+from painter_cli.inputs.image_file import read_image
+from painter_cli.runtime.machine import available_cpus
 from painter_cli.simulation.compare import Picture, compare
-from painter_cli.threads import available_cpus
 
 PIXELS_PER_BEAM = 3
 

@@ -7,8 +7,8 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from painter_cli.inputs.image_file import read_image
 from painter_cli.products.cube import read_cube
-from painter_cli.products.image_file import read_image
 from painter_cli.simulation.compare import Comparison, Picture, compare
 
 

@@ -16,10 +16,10 @@ from matplotlib.figure import Figure
 from benchmarks.running import reconstruct, table
 from painter_cli.grid import Grid
 from painter_cli.oifits.write import write_oifits
+from painter_cli.simulation.canvas import Canvas
 from painter_cli.simulation.coverage import ARRAYS, of_array
 from painter_cli.simulation.observe import Noise, observe
 from painter_cli.simulation.scenes import two_stars
-from painter_cli.simulation.sky import Canvas
 
 # Each run as (planes, side, epochs of 15 baselines), and the quantity that grows tenfold from one to the next.
 LADDERS = {

@@ -14,13 +14,13 @@ from pathlib import Path
 import numpy as np
 
 from painter_cli.grid import Grid
-from painter_cli.oifits.model import PhaseModel
+from painter_cli.oifits.measurements import PhaseModel
 from painter_cli.oifits.write import write_oifits
-from painter_cli.planning.planes import Planes
+from painter_cli.planes import Planes
 from painter_cli.products.cube import write_truth
+from painter_cli.simulation.canvas import Canvas, Outline, Position, Scene
 from painter_cli.simulation.coverage import ARRAYS, of_array
 from painter_cli.simulation.observe import Noise, observe
-from painter_cli.simulation.sky import Canvas, Outline, Position, Sky
 
 PIXELS_PER_ELEMENT = 10
 LINE_BAND_UM = (2.162, 2.170)
@@ -66,56 +66,56 @@ def _grown(outline: Outline, fraction: float) -> Outline:
     return replace(outline, diameter=outline.diameter * (1 + fraction))
 
 
-def limb_darkened(canvas: Canvas, dice: Dice) -> Sky:
+def limb_darkened(canvas: Canvas, dice: Dice) -> Scene:
     disc, darkening, growth = dice.outline(2.5, 4.5), dice(0.3, 1.2), dice(0.03, 0.07)
-    return canvas.sky([canvas.star(_grown(disc, growth * c), darkening * (1 - 0.2 * c)) for c in canvas.colour])
+    return canvas.scene([canvas.star(_grown(disc, growth * c), darkening * (1 - 0.2 * c)) for c in canvas.colour])
 
 
-def spotted(canvas: Canvas, dice: Dice) -> Sky:
+def spotted(canvas: Canvas, dice: Dice) -> Scene:
     disc, darkening = dice.outline(4, 6), dice(0.3, 0.8)
     contrasts = dice(0.6, 1.4), dice(-0.7, -0.4), dice(0.3, 0.7)
     spots = [(dice.outline(0.6, 1.1, dice.place(0.7, 1.6, disc.at)), contrast) for contrast in contrasts]
-    return canvas.sky(
+    return canvas.scene(
         [canvas.star(disc, darkening, tuple((spot, a * (1 - 0.25 * c)) for spot, a in spots)) for c in canvas.colour]
     )
 
 
-def elongated(canvas: Canvas, dice: Dice) -> Sky:
+def elongated(canvas: Canvas, dice: Dice) -> Scene:
     """A rapid rotator with a bright pole."""
     disc, darkening, contrast = dice.outline(3, 4.5, aspect=(0.6, 0.8)), dice(0.2, 0.6), dice(0.5, 1.0)
     reach, angle = 0.3 * disc.diameter * disc.aspect, np.radians(disc.angle_deg + 90)
     pole = dice.outline(1.2, 1.8, (disc.at[0] + reach * np.sin(angle), disc.at[1] + reach * np.cos(angle)))
-    return canvas.sky([canvas.star(disc, darkening, ((pole, contrast * (1 - 0.3 * c)),)) for c in canvas.colour])
+    return canvas.scene([canvas.star(disc, darkening, ((pole, contrast * (1 - 0.3 * c)),)) for c in canvas.colour])
 
 
-def _stars(canvas: Canvas, dice: Dice, separations: list[tuple[float, float]]) -> Sky:
+def _stars(canvas: Canvas, dice: Dice, separations: list[tuple[float, float]]) -> Scene:
     """A primary, and fainter companions of other colours; each is barely resolved."""
     places = [dice.place(0, 0.3), *(dice.place(*separation) for separation in separations)]
     middle = (np.max(places, axis=0) + np.min(places, axis=0)) / 2 + dice.place(0, 0.3)
     stars = [canvas.star(dice.outline(0.3, 0.6, tuple(place - middle)), 0.3) for place in np.array(places)]
     companions = [(dice(0.15, 0.6), dice(0.1, 0.25) * np.sign(dice(-1, 1)), star) for star in stars[1:]]
-    return canvas.sky(
+    return canvas.scene(
         [stars[0] + sum(ratio * (1 + slope * c) * star for ratio, slope, star in companions) for c in canvas.colour]
     )
 
 
-def close_binary(canvas: Canvas, dice: Dice) -> Sky:
+def close_binary(canvas: Canvas, dice: Dice) -> Scene:
     return _stars(canvas, dice, [(1.6, 3)])
 
 
-def wide_binary(canvas: Canvas, dice: Dice) -> Sky:
+def wide_binary(canvas: Canvas, dice: Dice) -> Scene:
     return _stars(canvas, dice, [(12, 24)])
 
 
-def triple(canvas: Canvas, dice: Dice) -> Sky:
+def triple(canvas: Canvas, dice: Dice) -> Scene:
     return _stars(canvas, dice, [(1.5, 2.5), (4.5, 7)])
 
 
-def resolved_pair(canvas: Canvas, dice: Dice) -> Sky:
+def resolved_pair(canvas: Canvas, dice: Dice) -> Scene:
     large, offset = dice.outline(1.8, 2.6), dice.place(1.5, 2.1)
     large, small = replace(large, at=offset), dice.outline(0.9, 1.4, (-offset[0], -offset[1]))
     ratio, growth, darkening = dice(0.3, 0.7), dice(0.05, 0.12), dice(0.3, 0.9)
-    return canvas.sky(
+    return canvas.scene(
         [
             canvas.star(_grown(large, growth * c), darkening)
             + ratio * (1 + 0.25 * c) * canvas.star(_grown(small, -growth * c), darkening)
@@ -124,39 +124,39 @@ def resolved_pair(canvas: Canvas, dice: Dice) -> Sky:
     )
 
 
-def _star_and(canvas: Canvas, dice: Dice, at: Position, surroundings: Callable[[float], np.ndarray]) -> Sky:
+def _star_and(canvas: Canvas, dice: Dice, at: Position, surroundings: Callable[[float], np.ndarray]) -> Scene:
     """A blue star in red surroundings, which are a function of colour."""
     star, share = canvas.star(dice.outline(0.3, 0.5, at)), dice(0.15, 0.45)
-    return canvas.sky([share * (1 - 0.2 * c) * star + (1 - share) * surroundings(c) for c in canvas.colour])
+    return canvas.scene([share * (1 - 0.2 * c) * star + (1 - share) * surroundings(c) for c in canvas.colour])
 
 
-def star_disc(canvas: Canvas, dice: Dice) -> Sky:
+def star_disc(canvas: Canvas, dice: Dice) -> Scene:
     at = dice.place(0, 0.3)
     disc = dice.outline(2, 3.2, dice.place(0.1, 0.4, at), aspect=(0.45, 0.8))
     return _star_and(canvas, dice, at, lambda c: canvas.gaussian(_grown(disc, 0.08 * c)))
 
 
-def star_ring(canvas: Canvas, dice: Dice) -> Sky:
+def star_ring(canvas: Canvas, dice: Dice) -> Scene:
     rim = dice.outline(3.5, 6, aspect=(0.5, 0.9))
     ring = canvas.ring(rim, dice(0.2, 0.4), dice(0.3, 0.8), dice(60, 120))
     return _star_and(canvas, dice, rim.at, lambda _: ring)
 
 
-def clumpy_ring(canvas: Canvas, dice: Dice) -> Sky:
+def clumpy_ring(canvas: Canvas, dice: Dice) -> Scene:
     """No central star: a ring with a red clump."""
     rim, share = dice.outline(3, 4.5, aspect=(0.65, 0.95)), dice(0.12, 0.25)
     ring = canvas.ring(rim, dice(0.3, 0.5), dice(0.1, 0.4), dice(0, 360))
     clump = canvas.gaussian(dice.outline(0.5, 0.8, dice.place(1.3, 2.4, rim.at)))
-    return canvas.sky([ring + share * (1 + 0.4 * c) * clump for c in canvas.colour])
+    return canvas.scene([ring + share * (1 + 0.4 * c) * clump for c in canvas.colour])
 
 
-def line_disc(canvas: Canvas, dice: Dice) -> Sky:
+def line_disc(canvas: Canvas, dice: Dice) -> Scene:
     disc = dice.outline(2.2, 3.4, aspect=(0.45, 0.8))
     continuum = canvas.star(dice.outline(0.5, 0.9, disc.at), 0.3) + dice(0.2, 0.6) * canvas.gaussian(_grown(disc, -0.4))
-    return canvas.sky(list(continuum + dice(0.8, 1.6) * canvas.line(disc, dice(0.25, 0.4), dice(0.25, 0.35))))
+    return canvas.scene(list(continuum + dice(0.8, 1.6) * canvas.line(disc, dice(0.25, 0.4), dice(0.25, 0.35))))
 
 
-def line_outflow(canvas: Canvas, dice: Dice) -> Sky:
+def line_outflow(canvas: Canvas, dice: Dice) -> Scene:
     """A resolved star, with a blue-shifted lobe on one side and a red-shifted one on the other."""
     star, reach = dice.outline(1.4, 2), np.array(dice.place(1.5, 2.3))
     lobes = {
@@ -164,7 +164,7 @@ def line_outflow(canvas: Canvas, dice: Dice) -> Sky:
         for side in (-1, 1)
     }
     surface, speed = canvas.star(star, dice(0.3, 0.8)), dice(0.2, 0.4)
-    return canvas.sky(
+    return canvas.scene(
         [
             surface + sum(lobe * np.exp(-(((c - side * speed) / 0.25) ** 2)) for side, lobe in lobes.items())
             for c in canvas.colour
@@ -178,7 +178,7 @@ WILD = replace(USUAL, outliers=0.01)
 Setup = tuple[str, int, Noise, PhaseModel | None]  # array, channels, noise, VISPHI
 
 # The scene, its field, then how it is observed to tune on and to report on.
-PLAN: tuple[tuple[Callable[[Canvas, Dice], Sky], int, Setup, Setup], ...] = (
+PLAN: tuple[tuple[Callable[[Canvas, Dice], Scene], int, Setup, Setup], ...] = (
     (limb_darkened, 8, ("3t", 4, USUAL, None), ("4t", 6, TINY, None)),
     (spotted, 10, ("6t", 8, FINE, "offset+delay"), ("5t", 8, FINE, None)),
     (elongated, 8, ("5t", 6, TINY, None), ("6t", 5, USUAL, "offset")),
@@ -209,7 +209,7 @@ def write_cases(folder: Path, seed: int = 0) -> list[Case]:
 
 def _write_case(
     folder: Path,
-    scene: Callable[[Canvas, Dice], Sky],
+    scene: Callable[[Canvas, Dice], Scene],
     field: int,
     setup: Setup,
     split: str,

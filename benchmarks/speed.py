@@ -54,11 +54,11 @@ def time_baseline(iterations: int = 60) -> dict[str, float]:
 def time_product_steps(iterations: int = 300) -> dict[str, float]:
     """Milliseconds an iteration for each step, on one thread. Step IX is fused into the others."""
     from painter_cli.config.load import load_config
+    from painter_cli.model.binning import choose_planes
     from painter_cli.pipeline.plan import make_plan
-    from painter_cli.planning.planes import choose_planes
-    from painter_cli.planning.selection import load_observation
+    from painter_cli.runtime.workers import start_workers
+    from painter_cli.selection.observation import load_observation
     from painter_cli.solver.admm import Admm
-    from painter_cli.solver.workers import start_workers
 
     config, spent = load_config(PAPER), defaultdict(float)
     observation = load_observation([SAMPLE], config.data)
@@ -127,7 +127,7 @@ def paper_experiment(folder: Path) -> None:
 
 def race(folder: Path, oifits: Path) -> None:
     from benchmarks import peers
-    from painter_cli.products.image_file import read_image
+    from painter_cli.inputs.image_file import read_image
     from painter_cli.simulation.compare import Picture
 
     truth, rows = oifits.with_suffix(".truth.fits"), []

@@ -15,9 +15,9 @@ from painter_cli.grid import Grid
 from painter_cli.oifits.write import write_oifits
 from painter_cli.products.cube import read_cube
 from painter_cli.simulation import scenes
+from painter_cli.simulation.canvas import Canvas
 from painter_cli.simulation.coverage import ARRAYS, of_array
 from painter_cli.simulation.observe import Noise, observe
-from painter_cli.simulation.sky import Canvas
 from painter_cli.solver.registration import register_on
 
 CASES = [

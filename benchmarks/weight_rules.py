@@ -16,22 +16,22 @@ import numpy as np
 from benchmarks.running import table
 from benchmarks.scenes import Case, write_cases
 from painter_cli.config.schema import PAPER_WAVELETS, Config
+from painter_cli.inputs.image_file import read_image
+from painter_cli.model.binning import choose_planes
 from painter_cli.pipeline.plan import make_plan
-from painter_cli.planning.planes import choose_planes
-from painter_cli.planning.selection import load_observation
-from painter_cli.planning.weights import KINDS, WAVELETS, scaled
-from painter_cli.products.image_file import read_image
+from painter_cli.runtime.machine import available_cpus
+from painter_cli.runtime.workers import start_workers
+from painter_cli.selection.observation import load_observation
 from painter_cli.simulation.compare import Picture, compare
 from painter_cli.solver.admm import Admm
 from painter_cli.solver.loop import Solver
-from painter_cli.solver.workers import start_workers
-from painter_cli.threads import available_cpus
+from painter_cli.tuning.weights.choice import PRIORS, WAVELETS, scaled
 
 FACTORS = np.array([1 / 3, 1, 3])
 PRIORS = {
-    **KINDS,
+    **PRIORS,
     "wavelets": WAVELETS,
-    "compact, not reweighted": replace(KINDS["compact"], reweighting=0, sparsity=0),
+    "compact, not reweighted": replace(PRIORS["compact"], reweighting=0, sparsity=0),
 }
 
 

@@ -9,18 +9,18 @@ from scipy import ndimage, optimize
 from benchmarks import baseline
 from painter_cli.config.schema import Config, DataConfig
 from painter_cli.grid import Grid
+from painter_cli.model.binning import choose_planes
+from painter_cli.model.problems import make_problem
 from painter_cli.oifits.write import write_oifits
-from painter_cli.planning.planes import choose_planes
-from painter_cli.planning.problems import make_problem
-from painter_cli.planning.selection import load_observation
+from painter_cli.runtime.workers import Workers
+from painter_cli.selection.observation import load_observation
+from painter_cli.simulation.canvas import Canvas
 from painter_cli.simulation.coverage import ARRAYS, of_array
 from painter_cli.simulation.observe import Noise, observe
 from painter_cli.simulation.scenes import two_stars
-from painter_cli.simulation.sky import Canvas
 from painter_cli.solver.admm import Admm
 from painter_cli.solver.problem import Sky
 from painter_cli.solver.weights import Weights
-from painter_cli.solver.workers import Workers
 
 GRID = Grid(32, 0.9)
 BASES = ("haar", "db1", "db4")

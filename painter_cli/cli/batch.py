@@ -40,10 +40,10 @@ def command(
     Jobs that are up to date are skipped. DIR gets the cubes, summary.json, summary.csv and index.html. A job that
     fails harms no other, and makes the exit code 5.
     """
+    from painter_cli.batch.run import BatchOptions, list_jobs, run_batch
     from painter_cli.config.load import load_config
-    from painter_cli.pipeline.batch.run import Options, list_jobs, run_batch
 
-    chosen = Options(**flags)
+    chosen = BatchOptions(**flags)
     if chosen.time_limit is not None and not 0 < chosen.time_limit < math.inf:
         raise ConfigError("--time-limit must be a number of seconds above 0")
     config = load_config(config_file, settings)

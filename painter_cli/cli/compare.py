@@ -54,7 +54,7 @@ def command(cube: Path, truth: Path, beam_mas: float | None, as_json: bool, png:
 
 
 def _read(path: Path) -> "Picture":
-    from painter_cli.products.image_file import read_image
+    from painter_cli.inputs.image_file import read_image
     from painter_cli.simulation.compare import Picture
 
     image = read_image(path)
@@ -66,7 +66,7 @@ def _read(path: Path) -> "Picture":
 
 
 def _resolution(path: Path) -> float:
-    from painter_cli.products.fits_io import open_fits
+    from painter_cli.oifits.container import open_fits
 
     with open_fits(path) as hdus:
         beam_mas = hdus[0].header.get("RESOLUT")

@@ -43,7 +43,7 @@ def command(
     fail_on_poor_fit: bool,
 ) -> None:
     """Make an image cube from the OIFITS files of one observation."""
-    from painter_cli.pipeline.signals import handled_signals
+    from painter_cli.runtime.signals import handled_signals
 
     terminal = sys.stderr is not None and sys.stderr.isatty()
     with handled_signals(_stop_at_once), _messages(logging.WARNING if quiet else logging.INFO, terminal):
@@ -52,10 +52,10 @@ def command(
         config = load_config(config_file, settings, targets)
 
         from painter_cli.pipeline.outputs import Outputs, default_cube
-        from painter_cli.pipeline.run import Options, run_to_files
+        from painter_cli.pipeline.run import RunOptions, run_to_files
 
         outputs = Outputs(output or default_cube(files[0]), report, write_model)
-        solution = run_to_files(files, config, outputs, Options(threads, overwrite, resume, terminal and not quiet))
+        solution = run_to_files(files, config, outputs, RunOptions(threads, overwrite, resume, terminal and not quiet))
     if fail_on_poor_fit and solution.faults:
         sys.exit(POOR_FIT)
 

@@ -12,9 +12,9 @@ from painter_cli.errors import ConfigError, InputError
 
 if TYPE_CHECKING:
     from painter_cli.arrays import Floats
-    from painter_cli.planning.resample import SkyImage
+    from painter_cli.inputs.resample import SkyImage
+    from painter_cli.simulation.canvas import Scene
     from painter_cli.simulation.coverage import Coverage
-    from painter_cli.simulation.sky import Sky
 
 SCENES = ("two_stars", "binary", "spotted_star", "star_ring", "line_disk", "ellipse")
 ARRAYS = ("3t", "4t", "5t", "6t", "mask")
@@ -123,17 +123,17 @@ def _check(request: _Request) -> None:
         raise ConfigError("--wavelength-um: LO must be less than HI")
 
 
-def _plan(request: _Request) -> tuple["Sky", "Coverage", str]:
+def _plan(request: _Request) -> tuple["Scene", "Coverage", str]:
     """The scene, where it is sampled, and the kind of VISPHI to make unless another is asked for."""
     import numpy as np
 
-    from painter_cli.products.image_file import read_image
+    from painter_cli.inputs.image_file import read_image
     from painter_cli.simulation import coverage as coverages
 
     image = None if request.scene in SCENES else read_image(Path(request.scene))
     if request.like:
         from painter_cli.config.schema import DataConfig
-        from painter_cli.planning.selection import load_observation
+        from painter_cli.selection.observation import load_observation
 
         selection = DataConfig(request.targets, wavelength_um=request.wavelength_um, visphi_sign=1)
         observation = load_observation(request.like, selection)
@@ -166,10 +166,10 @@ def _channels(request: _Request, image: "SkyImage | None", band_um: tuple[float,
     return wave
 
 
-def _sky(request: _Request, image: "SkyImage | None", wave: "Floats", usual_field_mas: float) -> "Sky":
+def _sky(request: _Request, image: "SkyImage | None", wave: "Floats", usual_field_mas: float) -> "Scene":
     from painter_cli.grid import Grid
     from painter_cli.simulation import scenes
-    from painter_cli.simulation.sky import Canvas
+    from painter_cli.simulation.canvas import Canvas
 
     size = (request.size or 128) if image is None else max(image.data.shape[1:])
     if len(wave) * size**2 > MAX_VOXELS:
@@ -189,8 +189,8 @@ def _sky(request: _Request, image: "SkyImage | None", wave: "Floats", usual_fiel
         raise InputError(f"{request.scene}: {error}") from error
 
 
-def _write_truth(path: Path, sky: "Sky", coverage: "Coverage") -> None:
-    from painter_cli.planning.planes import Planes
+def _write_truth(path: Path, sky: "Scene", coverage: "Coverage") -> None:
+    from painter_cli.planes import Planes
     from painter_cli.products.cube import write_truth
 
     write_truth(path, sky.cube, sky.grid, Planes(sky.wave, *sky.limits), coverage.target)

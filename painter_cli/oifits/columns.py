@@ -95,3 +95,13 @@ def dates(hdu: fits.BinTableHDU) -> Floats:
     mjd = numbers(hdu, "MJD", 1)[:, 0] if has(hdu, "MJD") else np.zeros(len(hdu.data))
     mjd = np.where(mjd > _JD_OF_MJD_ZERO, mjd - _JD_OF_MJD_ZERO, mjd)
     return np.where((mjd > 1) & (mjd < 1e6), mjd, np.nan)
+
+
+def text(cell: list[str | bytes]) -> str:
+    """A name as one trimmed line. FITS allows only ASCII, but UTF-8 and Latin-1 get written."""
+    raw = b"".join(part if isinstance(part, bytes) else str(part).encode() for part in cell).partition(b"\0")[0]
+    try:
+        name = raw.decode()
+    except UnicodeDecodeError:
+        name = raw.decode("latin-1")
+    return "".join(character if character.isprintable() else " " for character in name).strip()

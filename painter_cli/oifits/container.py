@@ -19,7 +19,14 @@ _DAMAGE = (OSError, ValueError, TypeError, LookupError, AttributeError, Assertio
 
 
 @contextmanager
-def open_fits(path: Path) -> Iterator[tuple[fits.HDUList, BinaryIO]]:
+def open_fits(path: Path) -> Iterator[fits.HDUList]:
+    """Open any FITS file that painter reads. Whatever its damage causes in the body becomes one InputError."""
+    with open_fits_and_bytes(path) as (hdus, _):
+        yield hdus
+
+
+@contextmanager
+def open_fits_and_bytes(path: Path) -> Iterator[tuple[fits.HDUList, BinaryIO]]:
     """Yield the HDUs, whose data are read on demand, and the uncompressed bytes behind them.
 
     Astropy's warnings are silenced meanwhile, and its failures become an InputError that names the file.
@@ -28,7 +35,7 @@ def open_fits(path: Path) -> Iterator[tuple[fits.HDUList, BinaryIO]]:
         warnings.simplefilter("ignore")
         size = _check_start(path, stream)
         try:
-            with fits.open(stream, memmap=False, lazy_load_hdus=False, disable_image_compression=True) as hdus:
+            with fits.open(stream, memmap=False, lazy_load_hdus=False) as hdus:
                 _check_end(path, hdus, stream, size)
                 yield hdus, stream
         except _DAMAGE as error:
@@ -74,7 +81,7 @@ def _check_start(path: Path, stream: BinaryIO) -> int:
     if start.startswith(b"\x1f\x9d"):
         raise InputError(f"{path}: is packed with Unix compress (.Z); unpack it with gunzip first")
     if not b"SIMPLE".startswith(start):
-        raise InputError(f"{path}: not a FITS file, so not OIFITS")
+        raise InputError(f"{path}: not a FITS file")
     return size
 
 

@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 
 from painter_cli.arrays import Booleans, Floats, Integers
-from painter_cli.oifits.model import Block, InputFile, Kind, Target
-
-EXTNAMES: dict[Kind, str] = {"v2": "OI_VIS2", "t3phi": "OI_T3", "visphi": "OI_VIS"}
-LABELS: dict[Kind, str] = {"v2": "V2", "t3phi": "T3PHI", "visphi": "VISPHI"}
+from painter_cli.oifits.measurements import Block, InputFile, Target
 
 
 @dataclass(frozen=True)

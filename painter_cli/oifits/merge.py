@@ -14,8 +14,8 @@ from painter_cli.oifits import columns
 from painter_cli.oifits.columns import TableError, extname, keyword
 from painter_cli.oifits.container import open_fits
 from painter_cli.oifits.contents import Contents
+from painter_cli.oifits.measurements import InputFile
 from painter_cli.oifits.merge_targets import TargetList
-from painter_cli.oifits.model import InputFile
 from painter_cli.oifits.read import read_oifits
 from painter_cli.oifits.tables import wavelength_table
 
@@ -54,7 +54,7 @@ def merge(files: Sequence[InputFile]) -> Merged:
         contents = read_oifits(given.path)
         if contents.file.sha256 != given.sha256:
             raise InputError(f"{given.path}: the file has changed since it was read")
-        with open_fits(given.path) as (hdus, _):
+        with open_fits(given.path) as hdus:
             headers.append((contents.version, hdus[0].header.copy(strip=True)))
             tables |= {(file, index): hdu for index, hdu in _copies(hdus, contents, names, targets)}
     version, header = min(headers, key=lambda pair: pair[0])

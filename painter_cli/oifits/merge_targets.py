@@ -10,7 +10,7 @@ from painter_cli.arrays import Integers
 from painter_cli.oifits import columns
 from painter_cli.oifits.columns import TableError
 from painter_cli.oifits.contents import Contents
-from painter_cli.oifits.model import Target
+from painter_cli.oifits.measurements import Target
 
 # Name, format ("A" is text of any width), unit, and the value for a file that lacks the column.
 _COLUMNS = (

@@ -10,25 +10,25 @@ from astropy.io import fits
 from painter_cli.errors import InputError
 from painter_cli.oifits import columns
 from painter_cli.oifits.columns import TableError, extname, keyword
-from painter_cli.oifits.container import open_fits
-from painter_cli.oifits.contents import EXTNAMES, Contents, FluxTable, Table
-from painter_cli.oifits.model import InputFile, Target
+from painter_cli.oifits.container import open_fits, open_fits_and_bytes
+from painter_cli.oifits.contents import Contents, FluxTable, Table
+from painter_cli.oifits.measurements import InputFile, Target
+from painter_cli.oifits.observables import KIND_OF_TABLE
 from painter_cli.oifits.tables import phase_order, read_flux, read_table, wavelength_table
 
-_KINDS = {name: kind for kind, name in EXTNAMES.items()}
-_MEASUREMENTS = {*_KINDS, "OI_FLUX"}
+_MEASUREMENTS = {*KIND_OF_TABLE, "OI_FLUX"}
 _OIFITS_TABLES = {*_MEASUREMENTS, "OI_TARGET", "OI_ARRAY", "OI_WAVELENGTH"}
 
 
 def is_oifits(path: Path) -> bool:
     """Tell from the headers alone. Raises InputError unless the file is whole, readable FITS."""
-    with open_fits(path) as (hdus, _):
+    with open_fits(path) as hdus:
         return _looks_like_oifits(hdus)
 
 
 def read_oifits(path: Path, file: int = 0) -> Contents:
     """Read one file, which is number `file` among the inputs. A table that makes no sense is left with a warning."""
-    with open_fits(path) as (hdus, stream):
+    with open_fits_and_bytes(path) as (hdus, stream):
         if not _looks_like_oifits(hdus):
             raise InputError(f"{path}: a FITS file, but not OIFITS: it has no OI_VIS2, OI_T3 or OI_VIS table")
         if not any(extname(hdu) in _MEASUREMENTS for hdu in hdus):
@@ -66,7 +66,7 @@ def _read_measurements(hdus: fits.HDUList, file: int) -> tuple[list[Table], list
             if name == "OI_FLUX":
                 fluxes.append(read_flux(hdu, grid))
             else:
-                tables.append(read_table(hdu, grid, _KINDS[name], file, index))
+                tables.append(read_table(hdus, grid, KIND_OF_TABLE[name], file, index))
         except TableError as error:
             remarks.append(f"{name} (HDU {index}) is passed over: {error}")
             continue
@@ -97,16 +97,6 @@ def _target_rows(hdu: fits.BinTableHDU) -> dict[int, Target]:
         positions = np.zeros((len(ids), 2))
     positions[~(np.isfinite(positions[:, 0]) & (np.abs(positions[:, 1]) <= 90))] = 0
     return {
-        number: Target(_text(name) or f"TARGET_ID {number}", ra % 360, dec)
+        number: Target(columns.text(name) or f"TARGET_ID {number}", ra % 360, dec)
         for number, name, (ra, dec) in zip(ids, names, positions.tolist(), strict=True)
     }
-
-
-def _text(cell: list[str | bytes]) -> str:
-    """A name as one trimmed line. FITS allows only ASCII, but UTF-8 and Latin-1 get written."""
-    raw = b"".join(part if isinstance(part, bytes) else str(part).encode() for part in cell).partition(b"\0")[0]
-    try:
-        text = raw.decode()
-    except UnicodeDecodeError:
-        text = raw.decode("latin-1")
-    return "".join(character if character.isprintable() else " " for character in text).strip()

@@ -1,21 +1,18 @@
 """One table of measurements as plain arrays."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from astropy.io import fits
 
-from painter_cli.arrays import Floats
+from painter_cli.arrays import Floats, Texts
 from painter_cli.oifits import columns
 from painter_cli.oifits.columns import TableError, keyword
 from painter_cli.oifits.contents import FluxTable, Table
-from painter_cli.oifits.model import Block, Kind
+from painter_cli.oifits.measurements import Block
+from painter_cli.oifits.observables import OBSERVABLES, Kind, wrap
 
-VALUE_COLUMNS: dict[Kind, tuple[str, str]] = {
-    "v2": ("VIS2DATA", "VIS2ERR"),
-    "t3phi": ("T3PHI", "T3PHIERR"),
-    "visphi": ("VISPHI", "VISPHIERR"),
-}
 _HUGE = 1e30  # a number beyond this, or an error below its inverse, is filler whose square may overflow
 _LONGEST_WAVE = 0.05  # m; a longer one is in some other unit
 
@@ -36,11 +33,11 @@ def wavelength_table(hdus: fits.HDUList, hdu: fits.BinTableHDU) -> fits.BinTable
     return named[0]
 
 
-def read_table(hdu: fits.BinTableHDU, grid: fits.BinTableHDU, kind: Kind, file: int, index: int) -> Table:
+def read_table(hdus: fits.HDUList, grid: fits.BinTableHDU, kind: Kind, file: int, index: int) -> Table:
     """Every row of an OI_VIS2, OI_T3 or OI_VIS. Unusable entries get harmless finite numbers."""
-    wave, band = _channels(grid)
-    read = columns.numbers if kind == "v2" else columns.radians
-    value, error = (read(hdu, name, len(wave)) for name in VALUE_COLUMNS[kind])
+    hdu, observable, (wave, band) = hdus[index], OBSERVABLES[kind], _channels(grid)
+    read = columns.radians if observable.is_phase else columns.numbers
+    value, error = (read(hdu, name, len(wave)) for name in observable.columns)
     uv = _legs(hdu, kind)
     uv[~(np.abs(uv) < _HUGE)] = np.nan
     length = np.linalg.norm(uv, axis=2)
@@ -64,14 +61,14 @@ def read_table(hdu: fits.BinTableHDU, grid: fits.BinTableHDU, kind: Kind, file: 
         file=file,
         hdu=index,
         rows=np.arange(len(value)),
+        stations=_stations(hdus, hdu, max(observable.legs, 2)),
     )
     table = Table(block, columns.target_ids(hdu))
     for reason, mask in faults.items():
         table = table.without(mask, reason)
     sound = table.block.usable
-    value = value if kind == "v2" else np.where(np.abs(value) > np.pi, np.angle(np.exp(1j * value)), value)
-    error = np.where(sound, error, 1.0)
-    table = table.changed(value=np.where(sound, value, 0.0), error=error, given_error=error)
+    value, error = np.where(sound, value, 0.0), np.where(sound, error, 1.0)
+    table = table.changed(value=wrap(value) if observable.is_phase else value, error=error, given_error=error)
     return _with_phase_model(table, hdu) if kind == "visphi" else table
 
 
@@ -119,6 +116,24 @@ def _legs(hdu: fits.BinTableHDU, kind: Kind) -> Floats:
         return leg("")[:, np.newaxis]
     first, second = leg("1"), leg("2")
     return np.stack([first, second, -first - second], axis=1)
+
+
+def _stations(hdus: fits.HDUList, hdu: fits.BinTableHDU, count: int) -> Texts | None:
+    """(row, count): names from OI_ARRAY, or else the indices as text. Real files' arrays are often absent or wrong."""
+    try:
+        indices = columns.numbers(hdu, "STA_INDEX", count).astype(int)
+    except TableError:
+        return None
+    arrays = [other for other in hdus if columns.extname(other) == "OI_ARRAY"]
+    named = [array for array in arrays if keyword(array, "ARRNAME") == keyword(hdu, "ARRNAME")]
+    names: dict[int, str] = {}
+    for array in (named or arrays)[:1]:
+        with suppress(TableError):
+            listed = columns.numbers(array, "STA_INDEX", 1)[:, 0].astype(int).tolist()
+            names = dict(zip(listed, map(columns.text, columns.cells(array, "STA_NAME").tolist()), strict=True))
+    if len(set(names.values())) < len(names):
+        names = {}
+    return np.array([[names.get(index) or str(index) for index in row] for row in indices.tolist()], str)
 
 
 def _with_phase_model(table: Table, hdu: fits.BinTableHDU) -> Table:

@@ -12,7 +12,7 @@ from astropy.io import fits
 
 from painter_cli.arrays import Floats, Integers
 from painter_cli.atomic import atomic_write
-from painter_cli.oifits.model import Block, Target
+from painter_cli.oifits.measurements import Block, Target
 from painter_cli.version import __version__
 
 ARRAY_NAME = "SIMULATED"

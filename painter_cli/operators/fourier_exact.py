@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401 (loads the BLAS that the kernels call, before a caller limits its threads)
 
 from painter_cli.arrays import Complexes, Floats
-from painter_cli.operators.jit import kernel
+from painter_cli.runtime.jit import kernel
 
 
 def half_waves(frequency: Floats, size: int) -> Floats:

@@ -7,13 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from painter_cli.arrays import Booleans, Floats, Integers
+from painter_cli.oifits.observables import wrap
 
 _MOST_DELAY_CYCLES = 40
-
-
-def wrap(angle: Floats) -> Floats:
-    """The same angle in [-pi, pi]."""
-    return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ The work array is (sheet, P, stride) with P a multiple of 16, so that whole vect
 import numpy as np
 
 from painter_cli.arrays import Floats, Integers
-from painter_cli.operators.jit import kernel
-from painter_cli.operators.jit_vectors import LANES, clamp, load, splat, splice, store, transpose_tile
+from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit_vectors import LANES, clamp, load, splat, splice, store, transpose_tile
 
 IMAGE, COEFFICIENTS, _FILTERED, _TRANSPOSED = range(4)  # The sheets.
 ANALYSIS, SYNTHESIS = range(2)

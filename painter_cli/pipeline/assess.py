@@ -1,21 +1,21 @@
 """The solver's result as a solution: scored against the data as given, with its verdict."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from painter_cli.arrays import Floats
+from painter_cli.assessment.beam import fit_beam
+from painter_cli.assessment.bootstrap import unit_flux
+from painter_cli.assessment.verdict import find_cautions, find_faults
 from painter_cli.config.render import to_toml
 from painter_cli.grid import Grid
-from painter_cli.oifits.model import KINDS, Block, Kind, Observation
-from painter_cli.operators.phases import wrap
+from painter_cli.model.prediction import predict
+from painter_cli.oifits.measurements import Observation
+from painter_cli.oifits.observables import OBSERVABLES, Kind
 from painter_cli.pipeline.plan import Plan
-from painter_cli.planning.bootstrap import unit_flux
-from painter_cli.planning.planes import Planes
-from painter_cli.planning.prediction import Prediction, predict
-from painter_cli.planning.verdict import find_cautions, find_faults
-from painter_cli.products.beam import fit_beam
+from painter_cli.planes import Planes
+from painter_cli.products.fit_points import fit_points
 from painter_cli.products.result import FitPoints, Solution
 from painter_cli.solver.loop import COLUMNS, Solver
 from painter_cli.solver.problem import Sky
@@ -29,8 +29,8 @@ def assess(observation: Observation, planes: Planes, plan: Plan, solver: Solver,
     fractions: dict[str, Floats] = {"POINT_FRACTION": sky.shares[:, 0] / seen} if problem.star is not None else {}
     fractions |= {"BACKGROUND_FRACTION": sky.shares[:, 1]} if problem.background else {}
     predictions = predict(blocks, cube, grid, planes, fractions.get("BACKGROUND_FRACTION"))
-    fit = _fit_points([replace(block, error=block.file_error) for block in blocks], predictions)
-    floored = {kind: _misses(kind, points) for kind, points in _fit_points(blocks, predictions).items()}
+    fit = fit_points([replace(block, error=block.file_error) for block in blocks], predictions)
+    floored = {kind: _misses(kind, points) for kind, points in fit_points(blocks, predictions).items()}
     return Solution(
         cube=cube,
         grid=grid,
@@ -43,25 +43,12 @@ def assess(observation: Observation, planes: Planes, plan: Plan, solver: Solver,
         chi2={kind: float(np.mean(_misses(kind, points) ** 2)) for kind, points in fit.items()},
         fit=fit,
         beam=fit_beam(fit["v2"].frequency),
-        faults=tuple(find_faults(cube, grid, blocks, floored)),
+        faults=(*observation.faults, *find_faults(cube, grid, blocks, floored)),
         warnings=(*observation.warnings, *find_cautions(cube, grid, blocks, floored)),
         surroundings=None if problem.star is None else (sky.cube / seen[:, np.newaxis, np.newaxis]).astype(np.float32),
         fractions=fractions,
     )
 
 
-def _fit_points(blocks: Sequence[Block], predictions: Sequence[Prediction]) -> dict[Kind, FitPoints]:
-    columns: dict[Kind, list[tuple[Floats, ...]]] = {kind: [] for kind in KINDS}
-    for block, prediction in zip(blocks, predictions, strict=True):
-        row, channel = used = np.nonzero(np.isfinite(prediction.model))
-        longest = np.linalg.norm(block.uv, axis=-1).argmax(axis=1)
-        frequency = block.frequency[row, channel, longest[row]]
-        columns[block.kind].append(
-            (block.wave[channel], frequency, block.value[used], block.error[used], prediction.model[used])
-        )
-    return {kind: FitPoints(*map(np.concatenate, zip(*parts, strict=True))) for kind, parts in columns.items() if parts}
-
-
 def _misses(kind: Kind, points: FitPoints) -> Floats:
-    miss = points.model - points.value
-    return (miss if kind == "v2" else wrap(miss)) / points.error
+    return OBSERVABLES[kind].residual(points.model, points.value) / points.error

@@ -8,12 +8,13 @@ import numpy as np
 
 from painter_cli.config.schema import Config
 from painter_cli.errors import PainterError
-from painter_cli.oifits.contents import LABELS, Contents, Table
-from painter_cli.oifits.model import KINDS, Observation
-from painter_cli.planning.field import default_grid, frequency_range
-from painter_cli.planning.planes import choose_planes
-from painter_cli.planning.remarks import counted
-from painter_cli.planning.selection import select
+from painter_cli.model.binning import choose_planes
+from painter_cli.model.field import default_grid, frequency_range
+from painter_cli.oifits.contents import Contents, Table
+from painter_cli.oifits.measurements import Observation
+from painter_cli.oifits.observables import KINDS, OBSERVABLES
+from painter_cli.selection.observation import select
+from painter_cli.selection.remarks import counted
 
 FORMAT = 1
 Record = dict[str, Any]
@@ -126,7 +127,7 @@ def _file_lines(file: Record) -> Iterator[str]:
     rows = [
         [
             str(table["hdu"]),
-            LABELS[table["kind"]],
+            OBSERVABLES[table["kind"]].label,
             table["instrument"],
             f"{table['rows']} x {table['channels']}",
             "{:.4f}-{:.4f}".format(*table["wavelength_um"]),

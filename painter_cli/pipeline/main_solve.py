@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext
 from painter_cli.pipeline.checkpoint import Checkpoint
 from painter_cli.pipeline.narrate import tell_progress
 from painter_cli.pipeline.plan import Plan
-from painter_cli.pipeline.signals import held_signals
+from painter_cli.runtime.signals import held_signals
 from painter_cli.solver.loop import Solver
 from painter_cli.solver.problem import Sky
 

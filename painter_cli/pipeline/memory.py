@@ -9,11 +9,12 @@ import psutil
 from painter_cli.config.schema import PAPER_WAVELETS, Config
 from painter_cli.errors import ConfigError
 from painter_cli.grid import Grid
-from painter_cli.oifits.model import Block, Observation
-from painter_cli.planning.averaging import average_channels
-from painter_cli.planning.field import default_grid, frequency_range
-from painter_cli.planning.planes import Planes, choose_planes
-from painter_cli.solver.image_step import image_step_bytes
+from painter_cli.model.averaging import average_channels
+from painter_cli.model.binning import choose_planes
+from painter_cli.model.field import default_grid, frequency_range
+from painter_cli.oifits.measurements import Block, Observation
+from painter_cli.planes import Planes
+from painter_cli.solver.image_step.plane import image_step_bytes
 
 _PROGRAM = 230e6  # Python, its libraries and the kernels
 _A_LEG = 330  # bytes for each leg of each datum: the blocks, H, the copies and the final prediction

@@ -5,10 +5,10 @@ import math
 import time
 from dataclasses import asdict
 
-from painter_cli.oifits.contents import LABELS
-from painter_cli.oifits.model import Observation
+from painter_cli.oifits.measurements import Observation
+from painter_cli.oifits.observables import OBSERVABLES
 from painter_cli.pipeline.plan import Plan
-from painter_cli.planning.planes import Planes
+from painter_cli.planes import Planes
 from painter_cli.products.log import OPENING
 from painter_cli.products.result import Solution
 from painter_cli.version import __version__
@@ -72,7 +72,8 @@ def tell_outcome(solution: Solution, observation: Observation, outliers: int) ->
             *solution.grid.centre_mas,
         )
     logger.info(
-        "Reduced chi-square of the cube: %s.", ", ".join(f"{LABELS[k]} {v:.3g}" for k, v in solution.chi2.items())
+        "Reduced chi-square of the cube: %s.",
+        ", ".join(f"{OBSERVABLES[k].label} {v:.3g}" for k, v in solution.chi2.items()),
     )
     for warning in solution.warnings[len(observation.warnings) :]:
         logger.warning("%s", warning)

@@ -7,21 +7,22 @@ from pathlib import Path
 
 from painter_cli.config.schema import Config, ImageConfig
 from painter_cli.grid import Grid
-from painter_cli.oifits.model import Block, Observation
+from painter_cli.inputs.image_file import read_image
+from painter_cli.inputs.resample import SkyImage
+from painter_cli.model.binning import plane_count
+from painter_cli.model.field import default_grid, frequency_range, grid_for
+from painter_cli.model.problems import make_problem, source_area
+from painter_cli.oifits.measurements import Block, Observation
 from painter_cli.pipeline.memory import check_memory
-from painter_cli.planning.field import default_grid, frequency_range, grid_for
-from painter_cli.planning.planes import Planes, plane_count
-from painter_cli.planning.problems import make_problem, source_area
-from painter_cli.planning.resample import SkyImage
-from painter_cli.planning.start import field_of, frame_source, make_start, make_support, moved_into, refined
-from painter_cli.planning.trials import Trial, search_start
-from painter_cli.planning.validation import CrossValidation
-from painter_cli.planning.weights import choose_weights, resolved, with_given
-from painter_cli.products.image_file import read_image
+from painter_cli.planes import Planes
+from painter_cli.runtime.workers import Workers
 from painter_cli.solver.loop import Schedule
 from painter_cli.solver.problem import Problem, Sky
 from painter_cli.solver.weights import Weights
-from painter_cli.solver.workers import Workers
+from painter_cli.tuning.start.framing import field_of, frame_source, make_start, make_support, moved_into, refined
+from painter_cli.tuning.start.short_solves import Trial, search_start
+from painter_cli.tuning.weights.choice import choose_weights, resolved, with_given
+from painter_cli.tuning.weights.validation import CrossValidation
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +46,7 @@ class Plan:
         return Schedule(300, 500, first_weight=0.1) if self.config.image.start == "dirac" else Schedule(100, 400)
 
 
-def make_plan(observation: Observation, planes: Planes, config: Config, workers: Workers) -> Plan:
+def plan_run(observation: Observation, planes: Planes, config: Config, workers: Workers) -> Plan:
     blocks, image = observation.blocks, config.image
     mask, first = _read(image.support), _read(image.start)
     grid, background = _given_grid(blocks, image, [given for given in (first, mask) if given is not None]), 0.0

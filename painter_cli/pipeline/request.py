@@ -9,11 +9,12 @@ from pathlib import Path
 from painter_cli.config.render import to_toml
 from painter_cli.config.schema import Config, OutputConfig, SolverConfig, UncertaintyConfig
 from painter_cli.errors import InputError
-from painter_cli.oifits.model import InputFile, Observation
+from painter_cli.model.binning import choose_planes
+from painter_cli.oifits.measurements import InputFile, Observation
 from painter_cli.pipeline.narrate import tell_inputs
-from painter_cli.planning.planes import Planes, choose_planes
-from painter_cli.planning.selection import load_observation
+from painter_cli.planes import Planes
 from painter_cli.products.extras import Extras, plan_extras
+from painter_cli.selection.observation import load_observation
 
 logger = logging.getLogger(__name__)
 

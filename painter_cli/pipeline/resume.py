@@ -13,17 +13,17 @@ from painter_cli.config.load import parse_config
 from painter_cli.config.render import to_toml
 from painter_cli.config.schema import Config
 from painter_cli.errors import ConfigError, PainterError
+from painter_cli.model.problems import source_area
 from painter_cli.pipeline.checkpoint import load_checkpoint
 from painter_cli.pipeline.outputs import Outputs
-from painter_cli.pipeline.plan import Plan, make_plan, rebuild_problem
+from painter_cli.pipeline.plan import Plan, plan_run, rebuild_problem
 from painter_cli.pipeline.request import Request, identity
-from painter_cli.planning.problems import source_area
 from painter_cli.products.cube import read_cube
 from painter_cli.products.result import Solution
+from painter_cli.runtime.workers import Workers
 from painter_cli.solver.admm import Admm
 from painter_cli.solver.loop import COLUMNS, Solver
 from painter_cli.solver.problem import Sky
-from painter_cli.solver.workers import Workers
 
 logger = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ def resumption(outputs: Outputs, finished: Solution | None) -> Begin | None:
 
 
 def begin_afresh(request: Request, workers: Workers) -> tuple[Plan, Solver]:
-    plan = make_plan(request.observation, request.planes, request.config, workers)
+    plan = plan_run(request.observation, request.planes, request.config, workers)
     return plan, _solver(plan, workers)
 
 

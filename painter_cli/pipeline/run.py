@@ -13,16 +13,16 @@ from painter_cli.pipeline.checkpoint import Checkpoint, save_checkpoint
 from painter_cli.pipeline.outputs import Outputs
 from painter_cli.pipeline.request import Request, read_request
 from painter_cli.pipeline.resume import asks_nothing_new, begin_afresh, find_finished, resumption
-from painter_cli.pipeline.signals import held_signals
 from painter_cli.pipeline.solve import solve
 from painter_cli.products.log import RunLog, collect_log, write_log
 from painter_cli.products.result import Solution
+from painter_cli.runtime.signals import held_signals
 
 logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Options:
+class RunOptions:
     """How a run is made, as opposed to what it computes."""
 
     threads: int | None
@@ -31,7 +31,7 @@ class Options:
     show_bar: bool
 
 
-def run_to_files(files: Sequence[Path], config: Config, outputs: Outputs, options: Options) -> Solution:
+def run_to_files(files: Sequence[Path], config: Config, outputs: Outputs, options: RunOptions) -> Solution:
     outputs.check(files, options.overwrite, options.resume)
     with collect_log() as log:
         request = read_request(files, config)
@@ -53,7 +53,7 @@ def run_to_files(files: Sequence[Path], config: Config, outputs: Outputs, option
     return solution
 
 
-def _solve(request: Request, finished: Solution | None, outputs: Outputs, options: Options, log: RunLog) -> Solution:
+def _solve(request: Request, finished: Solution | None, outputs: Outputs, options: RunOptions, log: RunLog) -> Solution:
     begin = resumption(outputs, finished) if options.resume else None
     if begin:
         log.follow(outputs.log)

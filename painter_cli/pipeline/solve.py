@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from painter_cli.assessment.bootstrap import bootstrap_sigma
 from painter_cli.errors import DivergedError
 from painter_cli.pipeline.assess import assess
 from painter_cli.pipeline.main_solve import Save, run_main_solve
 from painter_cli.pipeline.narrate import tell_outcome, tell_plan
 from painter_cli.pipeline.request import Request
 from painter_cli.pipeline.resume import Begin
-from painter_cli.planning.bootstrap import bootstrap_sigma
 from painter_cli.products.result import Solution
-from painter_cli.solver.workers import start_workers
+from painter_cli.runtime.workers import start_workers
 
 logger = logging.getLogger(__name__)
 

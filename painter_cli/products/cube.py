@@ -11,11 +11,13 @@ from painter_cli.arrays import Floats, Integers
 from painter_cli.atomic import atomic_write
 from painter_cli.errors import DivergedError, InputError
 from painter_cli.grid import Grid
-from painter_cli.oifits.model import KINDS, InputFile, Kind, Target
-from painter_cli.planning.planes import Planes
+from painter_cli.oifits.container import open_fits
+from painter_cli.oifits.measurements import InputFile, Target
+from painter_cli.oifits.observables import KINDS, OBSERVABLES, Kind
+from painter_cli.planes import Planes
 from painter_cli.products.cube_images import channels_hdu, image_hdu, image_hdus
 from painter_cli.products.extras import Extras
-from painter_cli.products.fits_io import HDU, open_fits, read_numbers, read_text_column, table
+from painter_cli.products.fits_io import HDU, read_columns, read_numbers, read_text_column, table
 from painter_cli.products.result import FitPoints, Solution
 from painter_cli.products.sky_header import read_beam, read_grid, read_target, sky_header
 from painter_cli.version import __version__
@@ -24,10 +26,9 @@ FORMAT = 1
 FIT_POINTS = 20_000
 """The most points of one observable that the FIT table keeps."""
 
-SUFFIXES: dict[Kind, str] = {"v2": "V2", "t3phi": "T3", "visphi": "VIS"}
-"""What follows CHI2 and NDATA in the header."""
 
-_FIT_SCALES: dict[Kind, float] = {"v2": 1.0, "t3phi": math.degrees(1), "visphi": math.degrees(1)}
+_MEASURED_UNITS = {"mas": ("EAST", "NORTH", "DIAMETER", "SEPARATION"), "deg": ("ANGLE", "ORIENTATION", "OFFSET")}
+_UNITS = {name + tail: unit for unit, names in _MEASURED_UNITS.items() for name in names for tail in ("", "_ERR")}
 
 
 def write_cube(path: Path, solution: Solution, extras: Extras | None = None) -> None:
@@ -72,11 +73,20 @@ def _run_cards(solution: Solution) -> list[tuple[str, object, str]]:
     if longest := max((np.hypot(*fit.frequency.T).max(initial=0) for fit in solution.fit.values()), default=0):
         cards.append(("RESOLUT", float(0.5 / longest), "[mas] lambda / (2 Bmax)"))
     cards.append(("NITER", solution.iterations, "iterations of the main solve"))
-    for kind, suffix in SUFFIXES.items():
+    for kind in KINDS:
+        suffix = OBSERVABLES[kind].suffix
         if math.isfinite(solution.chi2.get(kind, math.nan)):
             cards.append((f"CHI2{suffix}", float(solution.chi2[kind]), f"reduced chi-square of {kind.upper()}"))
+        if math.isfinite(calibrated := solution.calibrated_chi2.get(kind, math.nan)):
+            cards.append((f"CHICA{suffix}", float(calibrated), "the same after the calibration terms"))
         if kind in solution.fit:
             cards.append((f"NDATA{suffix}", len(solution.fit[kind].value), f"number of {kind.upper()} data"))
+    if solution.smearing is not None:
+        cards.append(("SMEARING", solution.smearing, "width that smears, in units of EFF_BAND"))
+    if solution.sources_quality:
+        cards.append(("SRCQUAL", solution.sources_quality, "good or poor: the table SOURCES"))
+    if solution.contrast_limit is not None:
+        cards.append(("CONTRAST", solution.contrast_limit, "faintest further companion that would show"))
     return [
         *cards,
         ("QUALITY", solution.quality, "good or poor; MESSAGES has the reasons"),
@@ -90,16 +100,20 @@ def _run_cards(solution: Solution) -> list[tuple[str, object, str]]:
 def _records(solution: Solution) -> list[fits.BinTableHDU]:
     files = solution.files
     levels = ["fault"] * len(solution.faults) + ["warning"] * len(solution.warnings)
+    levels += ["sources"] * len(solution.source_faults)
+    measured = {"SOURCES": solution.sources, "CALIBRATION": solution.calibration, "MISFITS": solution.misfits}
     return [
         table("ITERATIONS", {name.upper(): np.asarray(values, float) for name, values in solution.history.items()}),
         table("INPUTS", {"PATH": [str(file.path) for file in files], "SHA256": [file.sha256 for file in files]}),
         table("CONFIG", {"LINE": solution.config.split("\n")}),
         _fit_table(solution.fit),
-        table("MESSAGES", {"LEVEL": levels, "TEXT": [*solution.faults, *solution.warnings]}),
+        table("MESSAGES", {"LEVEL": levels, "TEXT": [*solution.faults, *solution.warnings, *solution.source_faults]}),
+        *(table(name, columns, _UNITS) for name, columns in measured.items() if columns),
+        *([table("CHOICES", {"LINE": solution.choices.split("\n")})] if solution.choices else []),
     ]
 
 
-def thinned(count: int, most: int) -> Integers:
+def spread_indices(count: int, most: int) -> Integers:
     """At most `most` of `count` indices, evenly spread but with no stride that could fall in step with channels."""
     index = np.arange(count)
     return index if count <= most else np.sort(np.argpartition(index * (math.sqrt(5) - 1) / 2 % 1, most)[:most])
@@ -108,8 +122,10 @@ def thinned(count: int, most: int) -> Integers:
 def _fit_table(fit: dict[Kind, FitPoints]) -> fits.BinTableHDU:
     kinds, rows = [np.empty(0, "S6")], [np.empty((0, 6))]
     for kind, points in fit.items():
-        keep = thinned(len(points.value), FIT_POINTS)
-        measured = [column[keep] * _FIT_SCALES[kind] for column in (points.value, points.error, points.model)]
+        keep = spread_indices(len(points.value), FIT_POINTS)
+        measured = [
+            column[keep] * OBSERVABLES[kind].file_scale for column in (points.value, points.error, points.model)
+        ]
         rows.append(np.column_stack([points.wave[keep], points.frequency[keep], *measured]))
         kinds.append(np.full(len(keep), kind, "S6"))
     numbers = dict(zip(("WAVE", "U", "V", "VALUE", "ERROR", "MODEL"), np.vstack(rows).T, strict=True))
@@ -120,7 +136,7 @@ def _read_fit(hdu: fits.BinTableHDU) -> dict[Kind, FitPoints]:
     kinds, columns, fit = np.char.strip(hdu.data["KIND"]), read_numbers(hdu), {}
     for kind in KINDS:
         if (rows := kinds == kind).any():
-            measured = (columns[name][rows] / _FIT_SCALES[kind] for name in ("VALUE", "ERROR", "MODEL"))
+            measured = (columns[name][rows] / OBSERVABLES[kind].file_scale for name in ("VALUE", "ERROR", "MODEL"))
             frequency = np.column_stack([columns["U"][rows], columns["V"][rows]])
             fit[kind] = FitPoints(columns["WAVE"][rows], frequency, *measured)
     return fit
@@ -142,7 +158,7 @@ def _solution(hdus: fits.HDUList) -> Solution:
         config="\n".join(read_text_column(hdus["CONFIG"], "LINE")),
         iterations=header["NITER"],
         history={name.lower(): values for name, values in read_numbers(hdus["ITERATIONS"]).items()},
-        chi2={kind: header[f"CHI2{suffix}"] for kind, suffix in SUFFIXES.items() if f"CHI2{suffix}" in header},
+        chi2={kind: header[key] for kind in KINDS if (key := f"CHI2{OBSERVABLES[kind].suffix}") in header},
         fit=_read_fit(hdus["FIT"]),
         beam=read_beam(header),
         faults=tuple(text for level, text in messages if level == "fault"),
@@ -151,4 +167,12 @@ def _solution(hdus: fits.HDUList) -> Solution:
         fractions={name: values for name, values in channels.items() if name.endswith("_FRACTION")},
         sigma=cubes.get("SIGMA"),
         settings_hash=header["PNTRSET"],
+        sources=read_columns(hdus, "SOURCES"),
+        source_faults=tuple(text for level, text in messages if level == "sources"),
+        contrast_limit=header.get("CONTRAST"),
+        calibration=read_columns(hdus, "CALIBRATION"),
+        misfits=read_columns(hdus, "MISFITS"),
+        calibrated_chi2={kind: header[key] for kind in KINDS if (key := f"CHICA{OBSERVABLES[kind].suffix}") in header},
+        smearing=header.get("SMEARING"),
+        choices="\n".join(read_columns(hdus, "CHOICES").get("LINE", ())),
     )

@@ -7,8 +7,8 @@ import numpy as np
 from astropy.io import fits
 
 from painter_cli.arrays import Floats
-from painter_cli.planning.planes import Planes
-from painter_cli.products.beam import convolve
+from painter_cli.assessment.beam import convolve
+from painter_cli.planes import Planes
 from painter_cli.products.extras import Extras
 from painter_cli.products.fits_io import HDU, set_text, table
 from painter_cli.products.line import Line, line_maps

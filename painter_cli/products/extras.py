@@ -4,8 +4,8 @@ import logging
 from dataclasses import dataclass
 
 from painter_cli.config.schema import OutputConfig
-from painter_cli.oifits.model import Observation
-from painter_cli.planning.planes import Planes
+from painter_cli.oifits.measurements import Observation
+from painter_cli.planes import Planes
 from painter_cli.products.flux import Flux, plan_flux
 from painter_cli.products.line import Line, plan_line
 

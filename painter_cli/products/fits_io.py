@@ -1,34 +1,18 @@
-"""FITS plumbing: opening files that may be broken, building tables, and holding any text in FITS's plain ASCII."""
+"""FITS plumbing: building tables, and holding any text in FITS's plain ASCII."""
 
 import re
-import warnings
-import zlib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from astropy.io import fits
 from numpy.typing import NDArray
 
-from painter_cli.arrays import Floats
-from painter_cli.errors import InputError
+from painter_cli.arrays import Columns, Floats
 
 HDU: TypeAlias = fits.PrimaryHDU | fits.ImageHDU | fits.BinTableHDU
 
 _ESCAPE = r"\\(?:u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})"
-
-
-@contextmanager
-def open_fits(path: Path) -> Iterator[fits.HDUList]:
-    """Open a FITS file, perhaps compressed. Whatever its damage causes in the body becomes one message."""
-    try:
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as stream, fits.open(stream) as hdus:
-            yield hdus
-    except (OSError, EOFError, ValueError, TypeError, LookupError, zlib.error, fits.VerifyError) as error:
-        cause = getattr(error, "strerror", None) or f"not a FITS file, or a damaged one ({str(error).split('. ')[0]})"
-        raise InputError(f"{path}: cannot read: {cause}") from error
 
 
 def escape(text: str, unsafe: str = r"[^ -~]| \Z") -> str:
@@ -65,9 +49,13 @@ def table(
 
 
 def _column(name: str, values: NDArray[Any] | Sequence[str], unit: str | None) -> fits.Column:
-    if isinstance(values, np.ndarray) and values.dtype.kind != "S":
+    if isinstance(values, np.ndarray) and values.dtype.kind not in "SU":
         return fits.Column(name, "D", unit=unit, array=values.astype(float))
-    text = values if isinstance(values, np.ndarray) else np.array([escape(value) for value in values], "S")
+    text = (
+        values
+        if isinstance(values, np.ndarray) and values.dtype.kind == "S"
+        else np.array([escape(value) for value in values], "S")
+    )
     return fits.Column(name, f"{text.itemsize}A", array=text)
 
 
@@ -77,3 +65,11 @@ def read_numbers(hdu: fits.BinTableHDU) -> dict[str, Floats]:
 
 def read_text_column(hdu: fits.BinTableHDU, name: str) -> list[str]:
     return [unescape(str(value)) for value in hdu.data[name]]
+
+
+def read_columns(hdus: fits.HDUList, name: str) -> Columns:
+    """The table that `table` wrote under that name; empty if there is none."""
+    if name not in hdus:
+        return {}
+    hdu, numbers = hdus[name], read_numbers(hdus[name])
+    return {key: numbers[key] if key in numbers else np.array(read_text_column(hdu, key)) for key in hdu.columns.names}

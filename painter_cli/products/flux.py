@@ -8,9 +8,9 @@ import numpy as np
 from painter_cli.arrays import Floats
 from painter_cli.config.schema import OutputConfig
 from painter_cli.errors import ConfigError, InputError
-from painter_cli.oifits.model import Spectrum
-from painter_cli.planning.planes import Planes
-from painter_cli.products.units import is_spectral
+from painter_cli.inputs.units import is_spectral
+from painter_cli.oifits.measurements import Spectrum
+from painter_cli.planes import Planes
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Flux:
 def plan_flux(config: OutputConfig, measured: tuple[Spectrum, ...], planes: Planes) -> Flux:
     """The flux that `config.flux` asks for, which is not "none"."""
     if isinstance(config.flux, Path):
-        from painter_cli.products.spectrum_file import read_spectrum
+        from painter_cli.inputs.spectrum_file import read_spectrum
 
         if config.flux_wavelength_unit and not is_spectral(config.flux_wavelength_unit):
             unit = config.flux_wavelength_unit

@@ -8,19 +8,16 @@ from astropy.io import fits
 
 from painter_cli.arrays import Floats
 from painter_cli.atomic import atomic_write
+from painter_cli.model.prediction import Prediction, predict
 from painter_cli.oifits import columns
-from painter_cli.oifits.contents import EXTNAMES
+from painter_cli.oifits.measurements import Block, Observation
 from painter_cli.oifits.merge import merge, with_columns
-from painter_cli.oifits.model import Block, Kind, Observation
-from painter_cli.oifits.tables import VALUE_COLUMNS
-from painter_cli.operators.phases import wrap
-from painter_cli.planning.prediction import Prediction, predict
+from painter_cli.oifits.observables import KIND_OF_TABLE, OBSERVABLES, Kind, wrap
 from painter_cli.products.result import Solution
 from painter_cli.version import __version__
 
 FORMAT = 1
 _PREFIX = "NS_MODEL_"
-_KINDS = {name: kind for kind, name in EXTNAMES.items()}
 _AMPLITUDES: dict[Kind, str] = {"t3phi": "T3AMP", "visphi": "VISAMP"}
 
 
@@ -36,14 +33,14 @@ def write_model(path: Path, observation: Observation, solution: Solution) -> Non
         hdus[0].header["PNTRMODL"] = (FORMAT, "format version of painter's model data")
         hdus[0].header["PNTRVER"] = (__version__, "version of the program")
         for place, hdu in merged.tables.items():
-            kind = _KINDS.get(columns.extname(hdu))
+            kind = KIND_OF_TABLE.get(columns.extname(hdu))
             hdus.append(_with_model(hdu, kind, fitted.get(place)) if kind else hdu)
         with atomic_write(path) as stream:
             hdus.writeto(stream, output_verify="silentfix+ignore", checksum=True)
 
 
 def _with_model(hdu: fits.BinTableHDU, kind: Kind, fitted: tuple[Block, Prediction] | None) -> fits.BinTableHDU:
-    name = VALUE_COLUMNS[kind][0]
+    name = OBSERVABLES[kind].columns[0]
     given = columns.numbers(hdu, name)
     model, amplitude = np.full((2, *given.shape), np.nan)
     radians = columns.in_radians(hdu, name)

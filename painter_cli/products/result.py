@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from painter_cli.arrays import Floats
+from painter_cli.arrays import Columns, Floats
+from painter_cli.assessment.beam import Beam
 from painter_cli.grid import Grid
-from painter_cli.oifits.model import InputFile, Kind, Target
-from painter_cli.planning.planes import Planes
+from painter_cli.oifits.measurements import InputFile, Target
+from painter_cli.oifits.observables import Kind
+from painter_cli.planes import Planes
 
 
 @dataclass(frozen=True)
@@ -17,15 +19,6 @@ class FitPoints:
     value: Floats
     error: Floats
     model: Floats
-
-
-@dataclass(frozen=True)
-class Beam:
-    """An elliptical Gaussian."""
-
-    major_mas: float  # FWHM
-    minor_mas: float
-    angle_deg: float  # of the major axis, from North through East
 
 
 @dataclass(frozen=True)
@@ -47,7 +40,20 @@ class Solution:
     fractions: dict[str, Floats] = field(default_factory=dict)  # POINT_FRACTION, BACKGROUND_FRACTION: (plane,)
     sigma: Floats | None = None  # bootstrap scatter, in the cube's shape and scale
     settings_hash: str = ""  # of the settings as asked for, by which --resume knows its own cube
+    sources: Columns = field(default_factory=dict)  # the table SOURCES; empty if the cube has none
+    source_faults: tuple[str, ...] = ()  # why SRCQUAL is poor
+    contrast_limit: float | None = None  # flux ratio of the faintest further companion that would have been seen
+    calibration: Columns = field(default_factory=dict)  # the table CALIBRATION: a row an instrument and observable
+    misfits: Columns = field(default_factory=dict)  # the table MISFITS: chi-squares by file, instrument and night
+    calibrated_chi2: dict[Kind, float] = field(default_factory=dict)  # reduced, after the calibration terms
+    smearing: float | None = None  # the width over which the channels smear, in units of their EFF_BAND
+    choices: str = ""  # JSON of the automatic choices that no config key holds, for --resume
 
     @property
     def quality(self) -> str:
         return "poor" if self.faults else "good"
+
+    @property
+    def sources_quality(self) -> str | None:
+        """None if the sources were not measured."""
+        return None if not self.sources else "poor" if self.source_faults else "good"

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from astropy.io import fits
 
+from painter_cli.assessment.beam import Beam
 from painter_cli.grid import Grid
-from painter_cli.oifits.model import Target
-from painter_cli.planning.planes import Planes
+from painter_cli.oifits.measurements import Target
+from painter_cli.planes import Planes
 from painter_cli.products.fits_io import set_text, unescape
-from painter_cli.products.result import Beam
 
 MAS_PER_DEGREE = 3600e3
 

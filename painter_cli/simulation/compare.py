@@ -7,7 +7,7 @@ import numpy as np
 
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.errors import InputError
-from painter_cli.simulation.sky import nearest
+from painter_cli.planes import nearest_plane
 
 MAX_FREQUENCIES = 4097  # on a side
 
@@ -74,7 +74,7 @@ def compare(cube: Picture, truth: Picture, beam_mas: float, each_plane: bool = F
 def matched(cube: Picture, truth: Picture) -> list[Floats]:
     """For each plane of `truth`, the image of `cube` that stands for it: the nearest in wavelength, if known."""
     if cube.wave is not None and truth.wave is not None:
-        return [cube.data[plane] for plane in nearest(cube.wave, truth.wave)]
+        return [cube.data[plane] for plane in nearest_plane(cube.wave, truth.wave)]
     if len(cube.data) == len(truth.data):
         return list(cube.data)
     if 1 in (len(cube.data), len(truth.data)):

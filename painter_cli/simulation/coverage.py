@@ -8,9 +8,10 @@ import numpy as np
 from astropy.io import fits
 
 from painter_cli.arrays import Floats, Integers
-from painter_cli.oifits.model import Block, Kind, Observation, Target
+from painter_cli.oifits.measurements import Block, Observation, Target
+from painter_cli.oifits.observables import Kind
 from painter_cli.oifits.write import Stations
-from painter_cli.simulation.sky import channel_widths
+from painter_cli.simulation.canvas import channel_widths
 
 FIRST_NIGHT_MJD = 60000.0
 

@@ -6,13 +6,11 @@ import numpy as np
 
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.errors import ConfigError
-from painter_cli.oifits.model import Block, PhaseModel
+from painter_cli.oifits.measurements import FREE_TERMS, Block, PhaseModel
 from painter_cli.operators.fourier import transform_once
+from painter_cli.planes import nearest_plane
+from painter_cli.simulation.canvas import Scene
 from painter_cli.simulation.coverage import Coverage
-from painter_cli.simulation.sky import Sky, nearest
-
-FREE_TERMS = {"absolute": 0, "offset": 1, "offset+delay": 2}
-"""How many of the terms a + b / lambda each model takes out of a row of VISPHI."""
 
 UNIFORM_PHASE_ERROR = np.pi / np.sqrt(3)
 
@@ -30,7 +28,7 @@ class Noise:
         return float(10 ** (-self.snr_db / 20))
 
 
-def observe(sky: Sky, coverage: Coverage, noise: Noise, visphi: PhaseModel | None, seed: int) -> Coverage:
+def observe(sky: Scene, coverage: Coverage, noise: Noise, visphi: PhaseModel | None, seed: int) -> Coverage:
     """`coverage` with its blocks measured, followed by a VISPHI block for each V2 block with channels enough."""
     limit = 0.5 / coverage.highest_frequency
     if sky.grid.pixel_mas > limit:
@@ -50,11 +48,11 @@ def observe(sky: Sky, coverage: Coverage, noise: Noise, visphi: PhaseModel | Non
     return replace(coverage, blocks=blocks, stations=replace(coverage.stations, rows=tuple(rows for _, rows in tables)))
 
 
-def _visibility(sky: Sky, block: Block) -> Complexes:
+def _visibility(sky: Scene, block: Block) -> Complexes:
     """(row, channel, leg). Each channel sees the nearest plane."""
     frequency = np.nan_to_num(block.frequency, posinf=0, neginf=0)
     visibility = np.empty(frequency.shape[:-1], complex)
-    planes = nearest(sky.wave, block.wave)
+    planes = nearest_plane(sky.wave, block.wave)
     for plane in np.unique(planes):
         chosen = frequency[:, planes == plane]
         values = transform_once(sky.cube[plane].astype(float), sky.grid.per_pixel(chosen.reshape(-1, 2)))

@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 
 from painter_cli.arrays import Floats
-from painter_cli.solver.imager import Imager
-from painter_cli.solver.likelihood import Likelihood
+from painter_cli.runtime.workers import Workers
+from painter_cli.solver.data_terms.likelihood import Likelihood
+from painter_cli.solver.image_step.imager import Imager
 from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, make_guide
 from painter_cli.solver.problem import Problem, Samples, Sky
 from painter_cli.solver.registration import aligning_shifts, shifted
 from painter_cli.solver.weights import Weights, make_priors, ridge_weight
-from painter_cli.solver.workers import Workers
 
 _FLUX_PENALTY = 3.0  # times the sum of the plane's others
 

@@ -94,7 +94,7 @@ def test_bad_settings(refused, setting, cause):
 
 @pytest.mark.parametrize("key", ["image.start", "image.support", "output.flux"])
 def test_a_named_file_that_is_missing(refused, key):
-    refused(3, "missing.fits: cannot read", *cheap(f"{key}=missing.fits"))
+    refused(3, "missing.fits: no such file", *cheap(f"{key}=missing.fits"))
 
 
 def test_bad_config_files(tmp_path, refused):

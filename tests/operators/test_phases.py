@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from painter_cli.operators.phases import FreeTerms, wrap
-from painter_cli.planning.planes import choose_planes
-from painter_cli.planning.samples import build_samples
-from tests.planning.made import MODELS, WAVE, block, coverage, stars, visphi
+from painter_cli.model.binning import choose_planes
+from painter_cli.model.samples import build_samples
+from painter_cli.oifits.observables import wrap
+from painter_cli.operators.phases import FreeTerms
+from tests.made import MODELS, WAVE, block, coverage, stars, visphi
 
 PAIRS, TRIANGLES = coverage()
 SCENE = stars(((0.7, 1.0, 0.5), (0.3, 4.0, -2.0)))

@@ -10,11 +10,11 @@ from scipy import special
 import painter_cli
 from benchmarks.uncertainty import sigma_over_scatter
 from painter_cli.grid import Grid
+from painter_cli.model.star import star_image
 from painter_cli.oifits.write import write_oifits
-from painter_cli.planning.star import star_image
+from painter_cli.simulation.canvas import Canvas, Outline
 from painter_cli.simulation.coverage import ARRAYS, of_array
 from painter_cli.simulation.observe import Noise, observe
-from painter_cli.simulation.sky import Canvas, Outline
 
 WAVE = np.linspace(1.5e-6, 1.8e-6, 4)
 RATIO = 0.8 * (WAVE / WAVE[0]) ** -4
@@ -29,7 +29,7 @@ def ring_cube(tmp_path, image, background=0.0):
     canvas = Canvas(Grid(64, 0.3), WAVE)
     ring, point = canvas.ring(Outline(2 * RADIUS, (0.0, 0.0), 1.0, 0.0), 0.25, skew=0.3), np.zeros((64, 64))
     point[32, 32] = 1
-    data = observe(canvas.sky([f * point + (1 - f) * ring for f in FRACTION]), coverage, Noise(36, 0.002), None, 0)
+    data = observe(canvas.scene([f * point + (1 - f) * ring for f in FRACTION]), coverage, Noise(36, 0.002), None, 0)
     dimmed = [replace(b, value=b.value * (1 - background) ** 2) if b.kind == "v2" else b for b in data.blocks]
     write_oifits(tmp_path / "ring.oifits", data.target, dimmed, data.stations)
     config = {"image": {"size": 64, "pixel_mas": 0.3, **image}, "regularization": FIXED}

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from painter_cli.assessment.beam import Beam
 from painter_cli.grid import Grid
-from painter_cli.oifits.model import Block, InputFile, Observation, Spectrum, Target
-from painter_cli.planning.planes import Planes
-from painter_cli.products.result import Beam, FitPoints, Solution
+from painter_cli.oifits.measurements import Block, InputFile, Observation, Spectrum, Target
+from painter_cli.planes import Planes
+from painter_cli.products.result import FitPoints, Solution
 
 
 def even_planes(low_um, high_um, count):

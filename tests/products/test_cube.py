@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 
 from painter_cli.errors import DivergedError, InputError
 from painter_cli.grid import Grid
-from painter_cli.oifits.model import InputFile, Target
+from painter_cli.inputs.image_file import read_image
+from painter_cli.oifits.measurements import InputFile, Target
 from painter_cli.products.cube import FIT_POINTS, read_cube, write_cube, write_truth
-from painter_cli.products.image_file import read_image
 from tests.products.scenes import binary, fit_points
 
 
@@ -136,7 +136,7 @@ def test_newer_format_is_refused(path):
 def test_truncated_cube_is_refused(path, share):
     write_cube(path, full())
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
-    with pytest.raises(InputError, match=r"cube\.fits: cannot read"):
+    with pytest.raises(InputError, match=r"cube\.fits: (not a FITS|truncated|the file is empty|no such)"):
         read_cube(path)
 
 

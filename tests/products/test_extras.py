@@ -7,13 +7,13 @@ import pytest
 from astropy import units, wcs
 from astropy.io import fits
 
+from painter_cli.assessment.beam import Beam
 from painter_cli.config.schema import OutputConfig
 from painter_cli.errors import ConfigError, InputError
 from painter_cli.grid import Grid
-from painter_cli.oifits.model import Spectrum
+from painter_cli.oifits.measurements import Spectrum
 from painter_cli.products.cube import read_cube, write_cube
 from painter_cli.products.extras import plan_extras
-from painter_cli.products.result import Beam
 from tests.products.scenes import binary, even_planes, observation, outflow
 
 PLANES = binary().planes

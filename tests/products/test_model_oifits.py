@@ -10,9 +10,9 @@ from astropy.io import fits
 from painter_cli.config.schema import DataConfig
 from painter_cli.errors import InputError
 from painter_cli.grid import Grid
-from painter_cli.planning.planes import choose_planes
-from painter_cli.planning.selection import load_observation
+from painter_cli.model.binning import choose_planes
 from painter_cli.products.model_oifits import write_model
+from painter_cli.selection.observation import load_observation
 from tests.oifits.handmade import WAVE, binary, instrument, save, table, visibility
 
 OBSERVABLES = {

@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from painter_cli.assessment.beam import Beam
 from painter_cli.config.schema import OutputConfig
 from painter_cli.grid import Grid
-from painter_cli.oifits.model import Target
+from painter_cli.oifits.measurements import Target
 from painter_cli.products.cube import write_cube
 from painter_cli.products.extras import plan_extras
 from painter_cli.products.report import sky, thumbnail_png, write_report
 from painter_cli.products.report.regions import brightest_regions
-from painter_cli.products.result import Beam
 from tests.products.scenes import binary, fit_points, observation, outflow, spot
 
 
@@ -125,5 +125,5 @@ def test_command(painter, tmp_path):
     assert "HD 1" in (tmp_path / "obs.cube.html").read_text(encoding="utf-8")
     assert "--overwrite" in painter("report", "obs.cube.fits", code=2).stderr
     assert "cube itself" in painter("report", "obs.cube.fits", "-o", "obs.cube.fits", "--overwrite", code=2).stderr
-    assert "cannot read" in painter("report", "obs.cube.html", code=3).stderr
+    assert "not a FITS file" in painter("report", "obs.cube.html", code=3).stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["obs.cube.fits", "obs.cube.html"]

@@ -15,7 +15,7 @@ from matplotlib.image import imread
 
 from painter_cli.cli import painter as painter_group
 from painter_cli.config.schema import DataConfig
-from painter_cli.planning.selection import load_observation
+from painter_cli.selection.observation import load_observation
 
 MAS = np.pi / 180 / 3600e3
 SMALL = ("--size", 32, "--channels", 3)

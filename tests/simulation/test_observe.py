@@ -4,10 +4,10 @@ from scipy.special import j1
 
 from painter_cli.errors import ConfigError
 from painter_cli.grid import Grid
+from painter_cli.simulation.canvas import Canvas, Outline
 from painter_cli.simulation.coverage import ARRAYS, of_array
 from painter_cli.simulation.observe import Noise, observe
 from painter_cli.simulation.scenes import SCENES
-from painter_cli.simulation.sky import Canvas, Outline
 
 COVERAGE = of_array(ARRAYS["6t"], np.linspace(1.47e-6, 1.56e-6, 6), "star")
 CANVAS = Canvas(Grid(128, 0.25), COVERAGE.wave)
@@ -27,7 +27,7 @@ def pair(block):
 
 
 IMAGE = 0.3 * CANVAS.gaussian(Outline(3, (4.1, 1.3), 0.5, 30)) + 0.7 * CANVAS.star(Outline(2, (-1.2, 0.4)))
-PAIR = CANVAS.sky([IMAGE] * 6)
+PAIR = CANVAS.scene([IMAGE] * 6)
 
 
 def test_exact_data_are_the_analytic_ones():

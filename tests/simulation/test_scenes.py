@@ -3,9 +3,9 @@ import pytest
 
 from painter_cli.cli import simulate
 from painter_cli.grid import Grid
+from painter_cli.simulation.canvas import Canvas
 from painter_cli.simulation.coverage import ARRAYS
 from painter_cli.simulation.scenes import SCENES, from_image
-from painter_cli.simulation.sky import Canvas
 
 WAVE = np.linspace(2.16e-6, 2.17e-6, 7)
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from painter_cli.planning.planes import choose_planes
-from painter_cli.planning.samples import build_samples
-from painter_cli.solver.free_terms import FreeTermFit
-from painter_cli.solver.modulus_step import modulus_step
-from painter_cli.solver.phase_step import PhaseStep, concentration
-from tests.planning.made import BINARY, MODELS, WAVE, block, coverage, observed, stars, visphi
+from painter_cli.model.binning import choose_planes
+from painter_cli.model.samples import build_samples
+from painter_cli.solver.data_terms.free_terms import FreeTermFit
+from painter_cli.solver.data_terms.modulus_step import modulus_step
+from painter_cli.solver.data_terms.phase_step import PhaseStep, concentration
+from tests.made import BINARY, MODELS, WAVE, block, coverage, observed, stars, visphi
 
 
 def test_cardano_step_beats_every_modulus():

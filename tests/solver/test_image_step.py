@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from painter_cli.solver.image_step import image_step_bytes, make_image_step
+from painter_cli.solver.image_step.plane import image_step_bytes, make_image_step
 
 MANY = 1200  # Solved by conjugate gradients at every size.
 

@@ -6,16 +6,16 @@ import pytest
 from painter_cli.config.schema import Config, DataConfig
 from painter_cli.errors import DivergedError
 from painter_cli.grid import Grid
-from painter_cli.planning.planes import choose_planes
-from painter_cli.planning.problems import make_problem, source_area
-from painter_cli.planning.weights import KINDS
+from painter_cli.model.binning import choose_planes
+from painter_cli.model.problems import make_problem, source_area
+from painter_cli.runtime.workers import Workers, start_workers
 from painter_cli.solver.admm import Admm
 from painter_cli.solver.loop import COLUMNS, Schedule, Solver
 from painter_cli.solver.priors import base
 from painter_cli.solver.problem import Sky
 from painter_cli.solver.weights import Weights
-from painter_cli.solver.workers import Workers, start_workers
-from tests.planning.made import WAVE, coverage, image_of, observed, stars, visphi
+from painter_cli.tuning.weights.choice import PRIORS
+from tests.made import WAVE, coverage, image_of, observed, stars, visphi
 
 GRID = Grid(36, 0.45)
 PARTS = ((0.75, -0.75, 0.5), (0.25, 2.25, -1.5))
@@ -27,7 +27,7 @@ def data():
     return [*observed(SCENE, WAVE[::2]), visphi("offset", coverage()[0], WAVE[::2], SCENE)]
 
 
-def solver_of(blocks, weights=KINDS["smooth"], workers=None, **options):
+def solver_of(blocks, weights=PRIORS["smooth"], workers=None, **options):
     problem = make_problem(blocks, choose_planes(blocks, "native"), GRID, Config(DataConfig(**options)))
     start = Sky(np.broadcast_to(image_of(PARTS, GRID, 1.1), problem.shape), np.zeros((problem.shape[0], 2)))
     return Solver(Admm(problem, weights, start, source_area(problem, start), workers or Workers()), Schedule(100, 400))
@@ -52,9 +52,9 @@ def test_more_iterations_do_not_give_a_worse_cube():
     assert last <= first < 0.1
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", PRIORS)
 def test_a_longer_run_returns_its_best_iterate_even_if_the_last_is_spoilt(kind):
-    solver = solver_of(data(), KINDS[kind])
+    solver = solver_of(data(), PRIORS[kind])
     sound = run(solver, 600)
     solver.admm.sky.cube[:] = np.roll(solver.admm.sky.cube, 4, axis=1)
     np.testing.assert_allclose(run(solver, 602), sound, atol=0.02 * sound.max())

@@ -9,14 +9,14 @@ from scipy import fft, optimize
 
 from painter_cli.config.schema import Config
 from painter_cli.grid import Grid
-from painter_cli.planning.planes import choose_planes
-from painter_cli.planning.problems import make_problem
+from painter_cli.model.binning import choose_planes
+from painter_cli.model.problems import make_problem
 from painter_cli.solver.priors import base
 from painter_cli.solver.priors.positivity import Positivity
 from painter_cli.solver.priors.smoothness import Smoothness
 from painter_cli.solver.priors.sparsity import SpectralSparsity, WaveletSparsity
 from painter_cli.solver.priors.total_variation import TotalVariation
-from tests.planning.made import BINARY, image_of, observed
+from tests.made import BINARY, image_of, observed
 
 
 @pytest.fixture(autouse=True)

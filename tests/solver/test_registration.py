@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from painter_cli.grid import Grid
-from painter_cli.planning.planes import choose_planes
-from painter_cli.planning.problems import free_shifts
-from painter_cli.planning.samples import build_samples
-from painter_cli.solver.free_terms import FreeTermFit
+from painter_cli.model.binning import choose_planes
+from painter_cli.model.problems import free_shifts
+from painter_cli.model.samples import build_samples
+from painter_cli.solver.data_terms.free_terms import FreeTermFit
 from painter_cli.solver.registration import aligning_shifts, register_on, shifted
-from tests.planning.made import BINARY, MODELS, WAVE, coverage, image_of, observed, stars, visphi
+from tests.made import BINARY, MODELS, WAVE, coverage, image_of, observed, stars, visphi
 
 PAIRS = coverage()[0]
 RAMP = np.linspace(-1, 1, 12)

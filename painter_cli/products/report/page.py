@@ -9,8 +9,10 @@ import matplotlib
 import numpy as np
 
 from painter_cli.arrays import Floats
-from painter_cli.products.cube import SUFFIXES, read_cube
-from painter_cli.products.fits_io import open_fits, read_numbers
+from painter_cli.oifits.container import open_fits
+from painter_cli.oifits.observables import OBSERVABLES
+from painter_cli.products.cube import read_cube
+from painter_cli.products.fits_io import read_numbers
 from painter_cli.products.report import plots, sky
 from painter_cli.products.report.regions import Region, brightest_regions
 from painter_cli.products.result import Solution
@@ -58,7 +60,7 @@ def _read_further(path: Path) -> _Further:
         header, has_line = hdus[0].header, "PHOTOCENTRES" in hdus
         return _Further(
             version=header["PNTRVER"],
-            counts={kind: header.get(f"NDATA{suffix}", 0) for kind, suffix in SUFFIXES.items()},
+            counts={kind: header.get(f"NDATA{observable.suffix}", 0) for kind, observable in OBSERVABLES.items()},
             flux=read_numbers(hdus["CHANNELS"]).get("FLUX"),
             unit=header.get("BUNIT", "").removesuffix("/pixel"),
             line={name: np.array(hdus[name].data, np.float32) for name in _LINE_IMAGES if has_line},

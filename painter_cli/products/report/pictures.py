@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 from painter_cli.arrays import Floats
-from painter_cli.products.fits_io import open_fits
+from painter_cli.oifits.container import open_fits
 
 _LEVELS = np.linspace(0, 1, 127)[:, np.newaxis]
 HEAT = np.clip(2 * _LEVELS - [0, 0.5, 1], 0, 1)

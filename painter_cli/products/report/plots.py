@@ -10,10 +10,9 @@ from matplotlib.figure import Figure
 
 from painter_cli.arrays import Floats
 from painter_cli.grid import MAS
-from painter_cli.oifits.model import KINDS, Kind
-from painter_cli.operators.phases import wrap
-from painter_cli.planning.planes import Planes
-from painter_cli.products.cube import thinned
+from painter_cli.oifits.observables import KINDS, Kind, wrap
+from painter_cli.planes import Planes
+from painter_cli.products.cube import spread_indices
 from painter_cli.products.report.regions import Region
 from painter_cli.products.result import FitPoints
 
@@ -27,7 +26,7 @@ _MEGA = 1e-6 / MAS  # from cycles/mas to millions of wavelengths
 def coverage(fit: dict[Kind, FitPoints], planes: Planes) -> bytes:
     wave = np.concatenate([points.wave for points in fit.values()])
     frequency = np.concatenate([points.frequency for points in fit.values()])
-    keep = thinned(len(wave), _MOST_POINTS)
+    keep = spread_indices(len(wave), _MOST_POINTS)
     u, v = np.concatenate([frequency[keep], -frequency[keep]]).T * _MEGA
     figure = Figure(_HALF)
     axes = figure.add_axes((0.14, 0.13, 0.8, 0.82))
@@ -47,7 +46,7 @@ def observable(kind: Kind, points: FitPoints, planes: Planes) -> bytes:
     value = points.value if kind == "v2" else wrap(points.value)
     model = value - residual  # on the same turn as its datum
     x = points.wave * 1e6 if kind == "visphi" else np.hypot(*points.frequency.T) * _MEGA
-    keep, bars = thinned(len(x), _MOST_POINTS), thinned(len(x), _MOST_BARS)
+    keep, bars = spread_indices(len(x), _MOST_POINTS), spread_indices(len(x), _MOST_BARS)
     size, normalised = _dot(len(keep)), residual / points.error
 
     figure = Figure(_WIDE)

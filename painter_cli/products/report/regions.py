@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from painter_cli.arrays import Floats
-from painter_cli.products.beam import convolve
+from painter_cli.assessment.beam import convolve
 from painter_cli.products.result import Solution
 
 _MOST = 5

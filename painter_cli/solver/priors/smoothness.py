@@ -3,7 +3,7 @@
 import numpy as np
 
 from painter_cli.arrays import Floats
-from painter_cli.operators.jit import kernel
+from painter_cli.runtime.jit import kernel
 from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, row_bands
 
 _GUIDE_POWER, _FAINTEST = 0.85, 0.007

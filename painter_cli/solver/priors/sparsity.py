@@ -6,7 +6,7 @@ import numpy as np
 
 from painter_cli.arrays import Floats
 from painter_cli.operators.dct import SpectralDct
-from painter_cli.operators.jit import kernel
+from painter_cli.runtime.jit import kernel
 from painter_cli.solver.priors.base import RELAXATION, Prior, plane_runs, row_bands, zeros
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from painter_cli.arrays import Floats
-from painter_cli.operators.jit import kernel
+from painter_cli.runtime.jit import kernel
 from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, plane_runs, zeros
 
 

@@ -1,0 +1,1 @@
+"""How far a cube can be trusted: its verdict, errors and beam."""

@@ -1,0 +1,185 @@
+"""One job from lock to record. The same code runs in a local thread and on a Dask worker."""
+
+import base64
+import re
+import shutil
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from filelock import Timeout
+
+from painter_cli.atomic import atomic_write
+from painter_cli.batch.jobs import Job, Outcome, file_digest, has_digest
+from painter_cli.batch.process import PYTHON, Stopped, describe_exit, supervise
+from painter_cli.batch.store import (
+    CHECKPOINT,
+    CUBE,
+    FAILED_LOG,
+    LOG,
+    MODEL,
+    REPORT,
+    Product,
+    Record,
+    Store,
+    timestamp,
+)
+from painter_cli.config.render import to_toml
+from painter_cli.errors import ConfigError, InputError, PainterError
+
+_PRINTED = "printed.txt"
+_WORKER_DIED = "its worker died in mid-job"
+
+
+@dataclass(frozen=True)
+class Run:
+    """What the jobs of one batch share."""
+
+    id: str
+    store: Store
+    threads: int = 1
+    time_limit: float | None = None  # s
+    report: bool = False
+    write_model: bool = False
+
+    @property
+    def suffixes(self) -> tuple[str, ...]:
+        return (CUBE, LOG, *[REPORT] * self.report, *[MODEL] * self.write_model)
+
+
+class _Failed(PainterError):
+    """`painter reconstruct` ended with this code, which is negative after a signal."""
+
+    def __init__(self, message: str, code: int) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def new_record(job: Job, run: Run) -> Record:
+    return Record(job.name, job.inputs, job.target, job.band, job.key, run.id, "running")
+
+
+def execute(job: Job, run: Run, failed_in: str | None, unwanted: Callable[[], bool]) -> Outcome:
+    """Do the job unless another batch has it or has just done it. Gives up once `unwanted()` is true.
+
+    `failed_in` is the run whose failure this one set out to retry.
+    """
+    try:
+        with run.store.lock(job.name).acquire(timeout=0):
+            return _execute_locked(job, run, failed_in, unwanted)
+    except Timeout:
+        record = run.store.load(job.name)  # a file server may take a while to free a dead machine's lock
+        return Outcome("failed", _WORKER_DIED) if record and record.run == run.id else Outcome("busy")
+    except Stopped:
+        return Outcome("pending")
+    except (PainterError, OSError) as error:  # not even the record could be written
+        return Outcome("failed", str(error))
+
+
+def _execute_locked(job: Job, run: Run, failed_in: str | None, unwanted: Callable[[], bool]) -> Outcome:
+    store = run.store
+    last = store.load(job.name)
+    if last and last.run == run.id and last.state == "running":  # Dask hands a dead worker's task to another
+        store.save(replace(last, state="failed", error=_WORKER_DIED, finished=timestamp()))
+        return Outcome("failed", _WORKER_DIED)
+    if last and store.is_current(last, job.key, run.suffixes):
+        return Outcome("done" if last.run == run.id else "skipped")
+    if last and last.state == "failed" and last.key == job.key and last.run != failed_in:
+        return Outcome("failed", last.error)
+    whole = last and last.product and store.is_current(last, last.product.key, ())
+    record = replace(new_record(job, run), product=last.product if last and whole else None)
+    store.save(record)
+    record = _attempt(job, run, record, unwanted)
+    store.save(record)
+    return Outcome("done") if record.state == "done" else Outcome("failed", record.error)
+
+
+def _attempt(job: Job, run: Run, record: Record, unwanted: Callable[[], bool]) -> Record:
+    """The outputs are made apart, so that those of an earlier success stay until all the new ones are there."""
+    store, started = run.store, time.monotonic()
+    work = store.work(job.name) / job.key[:16]
+    try:
+        _reconstruct(job, run, work, unwanted)
+        product = _describe(job, run, work)
+        store.save(record := replace(record, product=None))
+        _publish(job, store, work, product)
+        record = replace(record, state="done", product=product, exit_code=0)
+    except (PainterError, OSError) as error:
+        code = error.code if isinstance(error, _Failed) else None
+        timed_out = isinstance(error, TimeoutError) and run.time_limit
+        message = f"passed its time limit of {run.time_limit:g} s" if timed_out else str(error)
+        record = replace(record, state="failed", error=message, exit_code=code)
+        with suppress(PainterError, OSError):
+            _keep_log(job, store, work, message)
+        if not (timed_out or (code and not 0 < code < 128)):  # only a job that was cut short has a use for its state
+            shutil.rmtree(work.parent, ignore_errors=True)
+    return replace(record, seconds=round(time.monotonic() - started, 2), finished=timestamp())
+
+
+def _clear(job: Job, work: Path) -> None:
+    """Leave only the checkpoint of an attempt with the same key, and the log that leads up to it."""
+    work.mkdir(parents=True, exist_ok=True)
+    for other in set(work.parent.iterdir()) - {work}:
+        shutil.rmtree(other, ignore_errors=True)
+    checkpoint, log = work / f"{job.name}{CHECKPOINT}", work / f"{job.name}{LOG}"
+    for file in set(work.iterdir()) - ({checkpoint, log} if checkpoint.exists() else set()):
+        file.unlink()
+
+
+def _launch(job: Job, run: Run, work: Path, unwanted: Callable[[], bool]) -> int:
+    _clear(job, work)
+    (work / "job.toml").write_bytes(to_toml(job.config).encode(errors="replace"))
+    command = [*PYTHON, "painter_cli", "reconstruct", *job.inputs, "--config", "job.toml"]
+    command += ["--output", f"{job.name}{CUBE}", "--threads", str(run.threads), "--resume", "--quiet"]
+    command += ["--report"] * run.report + ["--write-model"] * run.write_model
+    return supervise(command, work / _PRINTED, run.time_limit, unwanted)
+
+
+def _reconstruct(job: Job, run: Run, work: Path, unwanted: Callable[[], bool]) -> None:
+    checkpoint = work / f"{job.name}{CHECKPOINT}"
+    resuming = checkpoint.exists()
+    code = _launch(job, run, work, unwanted)
+    if code == ConfigError.exit_code and resuming:  # the checkpoint was refused
+        checkpoint.unlink(missing_ok=True)
+        code = _launch(job, run, work, unwanted)
+    for path, sha256 in (job.inputs | job.named).items():
+        if not has_digest(Path(path), sha256):
+            raise InputError(f"{path}: changed or went missing during the batch")
+    if code:
+        raise _Failed(_cause(code, (work / _PRINTED).read_text(errors="replace")), code)
+
+
+def _cause(code: int, printed: str) -> str:
+    if found := re.search(r"^painter: error: (.*)", printed, re.MULTILINE | re.DOTALL):
+        return found[1].strip()
+    last_words = printed.strip().splitlines()[-1:] if code == 1 else []
+    return ": ".join([f"the job {describe_exit(code)}", *last_words])
+
+
+def _describe(job: Job, run: Run, work: Path) -> Product:
+    from painter_cli.products.cube import read_cube
+    from painter_cli.products.report import thumbnail_png
+
+    suffixes = [*run.suffixes, *[CHECKPOINT] * job.config.solver.keep_checkpoint]
+    outputs = {suffix: file_digest(work / f"{job.name}{suffix}") for suffix in suffixes}
+    cube = work / f"{job.name}{CUBE}"
+    solution, thumbnail = read_cube(cube), base64.b64encode(thumbnail_png(cube)).decode()
+    chi2 = {str(kind): value for kind, value in solution.chi2.items()}
+    return Product(job.key, outputs, solution.quality, list(solution.faults), chi2, thumbnail)
+
+
+def _publish(job: Job, store: Store, work: Path, product: Product) -> None:
+    for suffix in (REPORT, MODEL, CHECKPOINT, FAILED_LOG):  # they would describe the earlier cube
+        store.output(job.name, suffix).unlink(missing_ok=True)
+    for suffix in product.outputs:
+        (work / f"{job.name}{suffix}").replace(store.output(job.name, suffix))
+    shutil.rmtree(work.parent, ignore_errors=True)
+
+
+def _keep_log(job: Job, store: Store, work: Path, message: str) -> None:
+    with atomic_write(store.output(job.name, FAILED_LOG)) as stream:
+        for path in (work / f"{job.name}{LOG}", work / _PRINTED):
+            stream.write(path.read_bytes() if path.exists() else b"")
+        stream.write(f"The job failed: {message}\n".encode(errors="backslashreplace"))

@@ -1,0 +1,122 @@
+"""Measurements as plain arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from painter_cli.arrays import Booleans, Floats, Integers, Texts
+from painter_cli.grid import MAS
+from painter_cli.oifits.observables import OBSERVABLES, Kind, Observable
+
+PhaseModel = Literal["absolute", "offset", "offset+delay", "reference", "adjacent", "refmap"]
+Amplitude = Literal["v2", "visamp"]
+FREE_TERMS: dict[PhaseModel, int] = {
+    "absolute": 0,
+    "offset": 1,
+    "reference": 1,
+    "adjacent": 1,
+    "refmap": 1,
+    "offset+delay": 2,
+}
+"""How many terms of a + b / wavelength a row of VISPHI does not measure."""
+
+
+_ROW_FIELDS = ("value", "error", "given_error", "usable", "uv", "mjd", "rows", "reference_map", "stations", "loadings")
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    ra_deg: float
+    dec_deg: float
+
+
+@dataclass(frozen=True)
+class InputFile:
+    path: Path
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows of one OI_VIS2, OI_T3 or OI_VIS table. Phases are in radians; channels are in the file's order."""
+
+    kind: Kind
+    instrument: str
+    value: Floats  # (row, channel)
+    error: Floats  # (row, channel)
+    usable: Booleans  # (row, channel); value and error mean nothing where this is False
+    wave: Floats  # (channel,), m
+    band: Floats  # (channel,), m
+    uv: Floats  # (row, leg, 2), m; one leg, or the three of a closure triangle, which sum to zero
+    mjd: Floats  # (row,), NaN if unknown
+    file: int  # index among the input files
+    hdu: int  # index of the table in that file
+    rows: Integers  # (row,), index in that table
+    phase_model: PhaseModel = "absolute"  # what a VISPHI is measured against
+    reference_channel: int = 0  # for "reference"
+    reference_map: Booleans | None = None  # for "refmap": (row, channel, channel), [r, k] marks channel k's reference
+    sign: int = 1  # -1 if `value` is the negative of what the file holds
+    given_error: Floats | None = None  # (row, channel), `error` before any floor; always set by load_observation
+    stations: Texts | None = None  # (row, 2 or 3), the names of the telescopes' stations
+    # From OI_CORR, (row, channel, factor): within a row, the correlation of two different channels is the dot product
+    # of their loadings. The squared length of each is under 1; the rest of a datum's variance is its own.
+    loadings: Floats | None = None
+    amplitude: Amplitude = "v2"  # the column that a block of kind "v2" was made from
+    free_flux: bool = False  # the total flux is unknown, so each channel's V2 is right only up to a common factor
+
+    @property
+    def observable(self) -> Observable:
+        return OBSERVABLES[self.kind]
+
+    def residuals(self, model: Floats) -> Floats:
+        """(row, channel): the model less the data, in units of their errors."""
+        return self.observable.residual(model, self.value) / self.error
+
+    def take_rows(self, rows: Booleans | Integers) -> "Block":
+        arrays = {name: getattr(self, name) for name in _ROW_FIELDS}
+        return replace(self, **{name: array[rows] for name, array in arrays.items() if array is not None})
+
+    @property
+    def file_error(self) -> Floats:
+        """(row, channel), the errors as the file gives them: those behind the header's chi-squares."""
+        return self.error if self.given_error is None else self.given_error
+
+    @cached_property
+    def frequency(self) -> Floats:
+        """(row, channel, leg, 2), as (u, v) in cycles/mas."""
+        return self.uv[:, np.newaxis] * (MAS / self.wave)[:, np.newaxis, np.newaxis]
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Total flux against wavelength."""
+
+    wave: Floats  # m, increasing
+    flux: Floats
+    unit: str  # empty if unknown
+    calibrated: bool
+
+
+@dataclass(frozen=True)
+class Observation:
+    """The data chosen for one target. Each block has a usable datum, and one at least holds V2."""
+
+    target: Target
+    files: tuple[InputFile, ...]
+    blocks: tuple[Block, ...]
+    spectra: tuple[Spectrum, ...] = ()  # the target's OI_FLUX tables
+    notes: tuple[str, ...] = ()  # what was used, what was dropped and why: lines for the log
+    warnings: tuple[str, ...] = ()
+    faults: tuple[str, ...] = ()  # why no cube of these data can be good, as when they are uncalibrated
+
+    def count(self, kind: Kind) -> int:
+        return count_usable(self.blocks, kind)
+
+
+def count_usable(blocks: Sequence[Block], kind: Kind) -> int:
+    return sum(int(block.usable.sum()) for block in blocks if block.kind == kind)

@@ -1,1 +1,0 @@
-"""From measurements to a problem: selection, planes, grid, start and weights."""

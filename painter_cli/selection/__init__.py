@@ -1,0 +1,1 @@
+"""Which star, which of its data, and what its VISPHI means."""

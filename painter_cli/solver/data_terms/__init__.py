@@ -1,0 +1,1 @@
+"""Steps I to III: the visibilities that agree with the data."""

@@ -1,0 +1,1 @@
+"""Step IV: the image that agrees with the visibilities and the priors."""

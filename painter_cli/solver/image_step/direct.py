@@ -1,0 +1,122 @@
+"""Step IV solved exactly, by the matrix inversion lemma.
+
+With S = diag(sqrt(rho / eta)) and G = F F^T on stacked real and imaginary parts,
+w = (I + S G S)^-1 S (target - F prior),  x = prior + F^T S w,  F x = target - w / S.
+
+About the middle of the grid the real parts see only the even part of the image, and the imaginary parts only the odd.
+So G is two symmetric M x M blocks, whose inverses share one array.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from painter_cli.arrays import Complexes, Floats
+from painter_cli.errors import DivergedError
+from painter_cli.operators.fourier import FourierPlan
+from painter_cli.operators.fourier_exact import ExactPlan, exact_adjoint, exact_forward, half_waves, middle_phase
+from painter_cli.runtime.jit import kernel
+
+
+class DirectStep:
+    """An ImageStep that holds 8 M^2 bytes for M samples."""
+
+    def __init__(self, plan: FourierPlan, frequency: Floats, rho: Floats, size: int) -> None:
+        self.plan = plan
+        self._frequency, self._rho, self._size = np.array(frequency, np.float64), np.array(rho, np.float64), size
+        self._phase = middle_phase(self._frequency, size)
+        self._eta = np.nan
+
+    def solve(self, prior: Floats, target: Complexes, eta: float, image: Floats, steps: int = 0) -> Complexes:
+        """Exact, so it needs neither `steps` nor what `image` held."""
+        if target.shape != self._phase.shape:
+            raise ValueError(f"target of shape {target.shape} for {len(self._phase)} samples")
+        target = np.ascontiguousarray(target, np.complex128)
+        if eta != self._eta:
+            self._factor(eta)
+        if isinstance(self.plan, ExactPlan):  # in one call, since each return to Python may wait for the other threads
+            values = np.empty_like(self._phase)
+            tables = self.plan.basis, self.plan.waves, self._inverses, self._scale, self._phase
+            _solve(*tables, prior, target, image, values)
+            return values
+        values, dual = self.plan.forward(prior), np.empty_like(self._phase)
+        _correct(self._inverses, self._scale, self._phase, target, values, dual)
+        np.add(prior, self.plan.adjoint(dual), out=image)
+        return values
+
+    def _factor(self, eta: float) -> None:
+        # The upper limit is as good as a constraint, and keeps I above the rounding of S G S where samples coincide.
+        self._scale = np.sqrt(np.clip(self._rho / eta, 1e-60, 1e10 / self._size**2))
+        real, imag = (_inverse(block, self._scale) for block in _gram_blocks(self._frequency, self._size))
+        self._inverses = np.zeros((len(real), len(real) + 1))
+        self._inverses[:, :-1] = real
+        self._inverses[:, 1:] += imag.T
+        self._eta = eta
+
+
+def _gram_blocks(frequency: Floats, size: int) -> tuple[Floats, Floats]:
+    """G for the real and the imaginary parts, each (sample, sample): products of one sum along y and one along x."""
+    waves = half_waves(frequency, size) * np.sqrt(2)
+    if size % 2:
+        waves[:, :, 0] /= np.sqrt(2)
+    (cos_y, sin_y), (cos_x, sin_x) = ([wave.T @ wave for wave in axis] for axis in waves)
+    return cos_y * cos_x + sin_y * sin_x, cos_y * sin_x + sin_y * cos_x
+
+
+def _inverse(gram: Floats, scale: Floats) -> Floats:
+    """The lower triangle of (I + S G S)^-1, with zeros above. Overwrites `gram`."""
+    gram *= scale
+    gram *= scale[:, None]
+    np.fill_diagonal(gram, 1 + gram.diagonal())
+    factor, failed = lapack.dpotrf(gram.T, overwrite_a=True)
+    if failed:
+        raise DivergedError("the penalties of the image step are not finite")
+    return lapack.dpotri(factor, overwrite_c=True)[0].T
+
+
+@kernel
+def _correct(
+    inverses: Floats, scale: Floats, phase: Complexes, target: Complexes, values: Complexes, dual: Complexes
+) -> None:
+    """Turn `values` from F prior into F x, and write S w into `dual`.
+
+    Row m of `inverses` is the real block's row up to the diagonal, then the imaginary block's from the diagonal on.
+    """
+    count = len(scale)
+    misfit, solution = np.zeros((2, count)), np.zeros((2, count))
+    for m in range(count):
+        value = scale[m] * (target[m] - values[m]) * phase[m].conjugate()
+        misfit[0, m], misfit[1, m] = value.real, value.imag
+    for m in range(count):
+        for part in range(2):
+            start, stop = (0, m) if part == 0 else (m + 1, count)
+            row = inverses[m, start + part : stop + part]
+            given, found, own = misfit[part, start:stop], solution[part, start:stop], misfit[part, m]
+            total = inverses[m, m + part] * own
+            for k in range(len(row)):
+                total += row[k] * given[k]
+                found[k] += row[k] * own
+            solution[part, m] += total
+    for m in range(count):
+        value = complex(solution[0, m], solution[1, m]) * phase[m]
+        dual[m], values[m] = value * scale[m], target[m] - value * (1 / scale[m])
+
+
+@kernel
+def _solve(
+    basis: Floats,
+    waves: Floats,
+    inverses: Floats,
+    scale: Floats,
+    phase: Complexes,
+    prior: Floats,
+    target: Complexes,
+    image: Floats,
+    values: Complexes,
+) -> None:
+    dual = np.empty(len(phase), np.complex128)
+    exact_forward(prior, basis, waves, phase, values)
+    _correct(inverses, scale, phase, target, values, dual)
+    exact_adjoint(dual, basis, waves, phase, image)
+    for j in range(len(image)):
+        for i in range(len(image)):
+            image[j, i] += prior[j, i]

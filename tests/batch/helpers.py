@@ -1,0 +1,84 @@
+"""Small archives, and batches as real processes."""
+
+import json
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+from astropy.io import fits
+
+ROOT = Path(__file__).resolve().parents[2]
+SAMPLE = ROOT / "sample_data" / "binary.oifits"
+SETTINGS = ("image.start=dirac", "image.size=32", "solver.iterations=20", "regularization.tune=false")
+QUICK = [word for setting in SETTINGS for word in ("--set", setting)]
+ENDLESS = ["--set", "solver.iterations=10000000"]
+
+
+def observation(path, *stars, wave_scale=1.0):
+    """The sample's data with its rows dealt out among these stars, which lie a degree apart."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if not stars:
+        return shutil.copyfile(SAMPLE, path)
+    with fits.open(SAMPLE) as hdus:
+        first = hdus["OI_TARGET"]
+        kept = [column for column in first.columns if column.name != "TARGET"]
+        table = fits.BinTableHDU.from_columns([*kept, fits.Column("TARGET", "64A")], first.header, nrows=len(stars))
+        for row, star in enumerate(stars):
+            for key, value in {"TARGET_ID": row + 1, "TARGET": star, "RAEP0": 10.0 + row, "DECEP0": -20.0}.items():
+                table.data[key][row] = value
+        hdus["OI_TARGET"] = table
+        hdus["OI_WAVELENGTH"].data["EFF_WAVE"] *= wave_scale
+        for name in ("OI_VIS2", "OI_T3"):
+            hdus[name].data["TARGET_ID"] = [1 + row % len(stars) for row in range(len(hdus[name].data))]
+        hdus.writeto(path, overwrite=True, checksum=True)
+    return path
+
+
+def jobs(folder):
+    """The summary's rows, by the name of each job's first file less its suffixes."""
+    rows = json.loads((folder / "summary.json").read_text())["jobs"]
+    return {Path(row["inputs"][0]).name.partition(".")[0]: row for row in rows}
+
+
+def statuses(folder):
+    return {name: row["status"] for name, row in jobs(folder).items()}
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 240
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.03)
+    return value
+
+
+@contextmanager
+def started(folder, *arguments, module="painter_cli", **options):
+    """`python -m module`, killed at the end if it is still there."""
+    command = [sys.executable, "-m", module, *map(str, arguments)]
+    with psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, **options) as process:
+        try:
+            yield process
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+
+
+def reconstructions(process):
+    """Its children that run `painter reconstruct`."""
+    found = []
+    for child in process.children():
+        with suppress(psutil.Error):
+            found += [child] * ("reconstruct" in child.cmdline())
+    return found
+
+
+def gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

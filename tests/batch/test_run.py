@@ -1,0 +1,173 @@
+"""Whole batches: what they write, and what a second one does again."""
+
+import csv
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.io import fits
+
+from tests.batch.helpers import ENDLESS, QUICK, ROOT, SETTINGS, jobs, observation, statuses
+
+HOSTILE = '=1+1,"../<script>x</script>'
+
+
+@pytest.fixture(scope="module")
+def night(tmp_path_factory):
+    """The manual's crontab line and script, run as cron would: by /bin/sh, in the home folder, with no settings."""
+    home = tmp_path_factory.mktemp("home")
+    manual = (ROOT / "docs" / "operations.md").read_text()
+    script = home / "nightly.sh"
+    script.write_text(re.search(r"```sh\n(#!/bin/sh\n.*?)```", manual, re.DOTALL)[1])
+    script.chmod(0o755)
+    (home / "painter").mkdir()
+    (home / "painter" / ".venv").symlink_to(sys.prefix)
+    (home / "run.toml").write_text("\n".join(SETTINGS).replace("dirac", '"dirac"'))
+    observation(home / "archive" / "good.oifits", HOSTILE)
+    (home / "archive" / "empty.fits").touch()
+    fits.writeto(home / "archive" / "image.fits", np.zeros((4, 4)))
+    line = re.search(r"```crontab\n(.*)\n```", manual)[1].split(maxsplit=5)[5]
+    assert "%" not in line  # cron would cut the line there
+    caches = {key: value for key, value in os.environ.items() if key in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+    environment = {"HOME": str(home), "PATH": "/usr/bin:/bin", "XDG_CACHE_HOME": str(Path.home() / ".cache"), **caches}
+    return home, subprocess.run(line, shell=True, cwd=home, env=environment, capture_output=True, text=True)
+
+
+@pytest.fixture
+def again(night, tmp_path, painter):
+    """Run a batch over the night's one good file, in a copy of its results."""
+    home, _ = night
+    shutil.copytree(home / "results", tmp_path / "out")
+
+    def run(*arguments, paths=(home / "archive" / "good.oifits",), code=0):
+        painter("batch", *paths, "--output-dir", "out", *QUICK, *arguments, code=code)
+        return jobs(tmp_path / "out")
+
+    return run
+
+
+def test_the_cron_job_accounts_for_every_file(night):
+    home, done = night
+    assert done.returncode == 5, done.stderr
+    assert "Some jobs failed" in done.stdout
+    assert len(done.stderr.splitlines()) == 1
+    assert "the file is empty" in done.stderr
+    summary = json.loads((home / "results" / "summary.json").read_text())
+    assert summary["format"] == 1
+    assert {status: number for status, number in summary["counts"].items() if number} == {"done": 1, "failed": 1}
+    assert [Path(note["path"]).name for note in summary["notes"]] == ["image.fits"]
+    row = jobs(home / "results")["good"]
+    header = fits.getheader(home / "results" / row["cube"])
+    assert (row["chi2_v2"], row["chi2_t3phi"], row["chi2_visphi"]) == (header["CHI2V2"], header["CHI2T3"], None)
+    assert (row["quality"], row["target"], header["NITER"]) == (header["QUALITY"], HOSTILE, 20)
+
+
+def test_a_targets_name_stays_text(night):
+    results = night[0] / "results"
+    with (results / "summary.csv").open(newline="") as stream:
+        assert [row["target"] for row in csv.DictReader(stream)] == ["", f"'{HOSTILE}"]
+    page = (results / "index.html").read_text()
+    assert "<script" not in page
+    assert HOSTILE in html.unescape(page)
+    assert page.count("data:image/png;base64,iVBOR") == 1
+    links = set(re.findall(r'href="(.*?)"', page))
+    assert links | {"index.html", ".painter-batch"} == {path.name for path in results.iterdir()}
+    assert jobs(results)["good"]["report"] in links
+
+
+def test_the_cube_is_that_of_reconstruct(night, painter, tmp_path):
+    home, _ = night
+    painter("reconstruct", home / "archive" / "good.oifits", *QUICK)
+    cube = fits.getdata(home / "results" / jobs(home / "results")["good"]["cube"])
+    np.testing.assert_array_equal(cube, fits.getdata(tmp_path / "good.cube.fits"))
+
+
+def test_a_rerun_skips_by_content_and_passes_over_its_own_outputs(night, again, tmp_path):
+    archive = night[0] / "archive"
+    (archive / "good.oifits").touch()
+    cube = next((tmp_path / "out").glob("*.cube.fits"))
+    written = cube.stat().st_mtime_ns
+    again(paths=[archive, "out"], code=5)
+    assert statuses(tmp_path / "out") == {"good": "skipped", "empty": "failed"}
+    assert cube.stat().st_mtime_ns == written
+    assert "1 outputs of painter" in (tmp_path / "out" / "summary.json").read_text()
+
+
+@pytest.mark.parametrize("harm", ["flip a bit", "delete the log", "garble the record", "newer record"])
+def test_a_harmed_output_is_due_again(night, again, painter, tmp_path, harm):
+    def plan():
+        return painter("batch", night[0] / "archive" / "good.oifits", "--output-dir", "out", *QUICK, "--dry-run").stdout
+
+    assert plan().startswith("skip")
+    cube, log, record = (next((tmp_path / "out").rglob(f"good*{end}")) for end in (".fits", ".log", ".json"))
+    if harm == "flip a bit":
+        content, status = bytearray(cube.read_bytes()), cube.stat()
+        content[9000] ^= 1
+        cube.write_bytes(content)
+        os.utime(cube, ns=(status.st_atime_ns, status.st_mtime_ns))
+    elif harm == "delete the log":
+        log.unlink()
+    else:
+        record.write_text(record.read_text().replace('"format": 1', '"format": 2') if harm == "newer record" else "[")
+    assert plan().startswith("run")
+
+
+def test_asking_for_other_outputs_redoes_the_job_and_leaves_no_stale_ones(again, painter, tmp_path):
+    row = again("--write-model")["good"]
+    assert row["status"] == "done"
+    assert "NS_MODEL_VIS2DATA" in fits.getdata(tmp_path / "out" / row["model"], "OI_VIS2").names
+    assert not list((tmp_path / "out").glob("*.cube.html"))
+    done = painter("batch", "out", "--output-dir", "elsewhere")
+    assert done.stderr.count("an output of painter") == 2
+    assert jobs(tmp_path / "elsewhere") == {}
+
+
+def test_a_changed_job_that_fails_keeps_the_earlier_outputs_apart(again, tmp_path):
+    before = {path: path.read_bytes() for path in (tmp_path / "out").glob("*.cube.*")}
+    row = again(*ENDLESS, "--time-limit", "0.3", code=5)["good"]
+    assert (row["status"], row["error"]) == ("failed", "passed its time limit of 0.3 s")
+    assert row["cube"] is row["quality"] is row["chi2_v2"] is None
+    assert tmp_path / "out" / row["outdated_cube"] in before
+    assert "time limit" in (tmp_path / "out" / row["log"]).read_text()
+    assert "base64" not in (tmp_path / "out" / "index.html").read_text()
+    assert {path: path.read_bytes() for path in before} == before
+    row = again()["good"]
+    assert (row["status"], row["error"], row["outdated_cube"]) == ("skipped", None, None)
+    assert tmp_path / "out" / row["cube"] in before
+
+
+def test_a_file_through_its_life(again, tmp_path):
+    """It arrives without V2, is mended, moved and broken. The jobs of other batches stay listed all along."""
+    path = observation(tmp_path / "in" / "new.fits")
+    with fits.open(path, "update") as hdus:
+        hdus["OI_VIS2"].data["FLAG"] = True
+    row = again(paths=["in"], code=5)["new"]
+    assert row["exit_code"] == 3
+    assert row["error"].startswith(f"{path}: no usable V2")
+    assert statuses(tmp_path / "out") == {"new": "failed", "good": "earlier", "empty": "earlier"}
+    observation(path)
+    assert again(paths=["in"])["new"]["status"] == "done"
+    assert not list((tmp_path / "out").glob("*.failed.log"))
+    path = path.rename(path.with_name("moved.fits"))
+    assert (tmp_path / "out" / again(paths=["in"])["moved"]["cube"]).exists()
+    assert statuses(tmp_path / "out") == {"moved": "skipped", "good": "earlier", "empty": "earlier"}
+    path.write_bytes(b"")
+    row = again(paths=["in"], code=5)["moved"]
+    assert (row["status"], row["cube"], row["quality"]) == ("earlier", None, None)
+    assert row["outdated_cube"]
+
+
+def test_a_group_is_one_cube_of_all_its_files(painter, tmp_path):
+    paths = [observation(tmp_path / "a.fits", "HD 1"), observation(tmp_path / "b.fits", "hd1", wave_scale=1.01)]
+    painter("batch", ".", "--output-dir", "out", "--group", *QUICK)
+    (row,) = jobs(tmp_path / "out").values()
+    assert row["inputs"] == list(map(str, paths))
+    rows = fits.getdata(paths[0], "OI_VIS2")["VIS2DATA"].size
+    assert fits.getheader(tmp_path / "out" / row["cube"])["NDATAV2"] == 2 * rows

@@ -1,0 +1,79 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from painter_cli.runtime.jit import kernel
+
+SCRIPT = """
+import logging
+from painter_cli.runtime.jit import kernel
+logging.basicConfig(level=logging.INFO)
+
+@kernel
+def double(x):
+    return 2 * x
+
+print(double(2), double(0.25))
+"""
+
+
+class Install:
+    """A program with a kernel, where neither its own folder nor a home folder can hold a cache."""
+
+    def __init__(self, folder):
+        self.script, self.home, temporary = folder / "program.py", folder / "no-home", folder / "tmp"
+        self.script.write_text(SCRIPT)
+        (folder / "__pycache__").write_text("")  # Unlike a read-only mode, this stops root too.
+        temporary.mkdir()
+        self.cache = temporary / f"painter-kernels-{os.geteuid()}"
+        inherited = {key: value for key, value in os.environ.items() if not key.startswith(("NUMBA_", "XDG_"))}
+        self.environment = {**inherited, "HOME": str(self.home), "TMPDIR": str(temporary)}
+
+    def announcements(self, runs=1, expected="4 0.5\n"):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        started = [subprocess.Popen([sys.executable, self.script], env=self.environment, **pipes) for _ in range(runs)]
+        outputs = [process.communicate(timeout=300) for process in started]
+        assert [out for out, _ in outputs] == [expected] * runs, outputs
+        return max(log.count("Compiling") for _, log in outputs)
+
+
+@pytest.fixture
+def install(tmp_path):
+    return Install(tmp_path)
+
+
+def test_first_runs_side_by_side_fill_a_private_cache(install):
+    assert install.announcements(runs=3) == 1
+    assert install.announcements() == 0
+    assert install.cache.stat().st_mode & 0o777 == 0o700
+    assert not install.home.exists()
+
+
+def test_a_torn_or_outdated_cache_is_compiled_again(install):
+    install.home.mkdir()
+    install.announcements()
+    first, _ = (install.home / ".cache" / "painter").iterdir()
+    first.write_bytes(first.read_bytes()[:-100])
+    assert install.announcements() == 1
+    install.script.write_text(SCRIPT.replace("2 * x", "3 * x"))
+    assert install.announcements(expected="6 0.75\n") == 1
+
+
+def test_a_folder_that_others_can_write_to_is_not_used(install):
+    install.cache.mkdir()
+    install.cache.chmod(0o777)
+    assert install.announcements() == 1
+    assert not list(install.cache.iterdir())
+
+
+@kernel
+def ratio_and_check(a, b):
+    return a / b, np.isfinite(a / b), a - a
+
+
+def test_nan_and_infinity_survive():
+    np.testing.assert_equal(ratio_and_check(1.0, 0.0), (np.inf, False, 0.0))
+    np.testing.assert_equal(ratio_and_check(np.inf, np.inf), (np.nan, False, np.nan))
