@@ -66,6 +66,7 @@ class Block:
     # From OI_CORR, (row, channel, factor): within a row, the correlation of two different channels is the dot product
     # of their loadings. The squared length of each is under 1; the rest of a datum's variance is its own.
     loadings: Floats | None = None
+    array: str = ""  # ARRNAME
     amplitude: Amplitude = "v2"  # the column that a block of kind "v2" was made from
     free_flux: bool = False  # the total flux is unknown, so each channel's V2 is right only up to a common factor
 

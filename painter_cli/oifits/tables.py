@@ -61,6 +61,7 @@ def read_table(hdus: fits.HDUList, grid: fits.BinTableHDU, kind: Kind, file: int
         file=file,
         hdu=index,
         rows=np.arange(len(value)),
+        array=keyword(hdu, "ARRNAME"),
         stations=_stations(hdus, hdu, max(observable.legs, 2)),
     )
     table = Table(block, columns.target_ids(hdu))

@@ -16,6 +16,7 @@ from painter_cli.oifits.observables import OBSERVABLES, Kind
 from painter_cli.pipeline.plan import Plan
 from painter_cli.planes import Planes
 from painter_cli.products.fit_points import fit_points
+from painter_cli.products.observed import observed
 from painter_cli.products.result import FitPoints, Solution
 from painter_cli.solver.loop import COLUMNS, Solver
 from painter_cli.solver.problem import Sky
@@ -47,6 +48,7 @@ def assess(observation: Observation, planes: Planes, plan: Plan, solver: Solver,
         warnings=(*observation.warnings, *find_cautions(cube, grid, blocks, floored)),
         surroundings=None if problem.star is None else (sky.cube / seen[:, np.newaxis, np.newaxis]).astype(np.float32),
         fractions=fractions,
+        observed=observed(observation),
     )
 
 

@@ -7,25 +7,24 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
-from painter_cli.arrays import Floats, Integers
+from painter_cli.arrays import Floats
 from painter_cli.atomic import atomic_write
 from painter_cli.errors import DivergedError, InputError
 from painter_cli.grid import Grid
 from painter_cli.oifits.container import open_fits
 from painter_cli.oifits.measurements import InputFile, Target
-from painter_cli.oifits.observables import KINDS, OBSERVABLES, Kind
+from painter_cli.oifits.observables import KINDS, OBSERVABLES
 from painter_cli.planes import Planes
 from painter_cli.products.cube_images import channels_hdu, image_hdu, image_hdus
 from painter_cli.products.extras import Extras
+from painter_cli.products.fit_table import fit_table, read_fit
 from painter_cli.products.fits_io import HDU, read_columns, read_numbers, read_text_column, table
-from painter_cli.products.result import FitPoints, Solution
+from painter_cli.products.observed import read_observed
+from painter_cli.products.result import Solution
 from painter_cli.products.sky_header import read_beam, read_grid, read_target, sky_header
 from painter_cli.version import __version__
 
 FORMAT = 1
-FIT_POINTS = 20_000
-"""The most points of one observable that the FIT table keeps."""
-
 
 _MEASURED_UNITS = {"mas": ("EAST", "NORTH", "DIAMETER", "SEPARATION"), "deg": ("ANGLE", "ORIENTATION", "OFFSET")}
 _UNITS = {name + tail: unit for unit, names in _MEASURED_UNITS.items() for name in names for tail in ("", "_ERR")}
@@ -106,40 +105,11 @@ def _records(solution: Solution) -> list[fits.BinTableHDU]:
         table("ITERATIONS", {name.upper(): np.asarray(values, float) for name, values in solution.history.items()}),
         table("INPUTS", {"PATH": [str(file.path) for file in files], "SHA256": [file.sha256 for file in files]}),
         table("CONFIG", {"LINE": solution.config.split("\n")}),
-        _fit_table(solution.fit),
+        fit_table(solution.fit),
         table("MESSAGES", {"LEVEL": levels, "TEXT": [*solution.faults, *solution.warnings, *solution.source_faults]}),
         *(table(name, columns, _UNITS) for name, columns in measured.items() if columns),
         *([table("CHOICES", {"LINE": solution.choices.split("\n")})] if solution.choices else []),
     ]
-
-
-def spread_indices(count: int, most: int) -> Integers:
-    """At most `most` of `count` indices, evenly spread but with no stride that could fall in step with channels."""
-    index = np.arange(count)
-    return index if count <= most else np.sort(np.argpartition(index * (math.sqrt(5) - 1) / 2 % 1, most)[:most])
-
-
-def _fit_table(fit: dict[Kind, FitPoints]) -> fits.BinTableHDU:
-    kinds, rows = [np.empty(0, "S6")], [np.empty((0, 6))]
-    for kind, points in fit.items():
-        keep = spread_indices(len(points.value), FIT_POINTS)
-        measured = [
-            column[keep] * OBSERVABLES[kind].file_scale for column in (points.value, points.error, points.model)
-        ]
-        rows.append(np.column_stack([points.wave[keep], points.frequency[keep], *measured]))
-        kinds.append(np.full(len(keep), kind, "S6"))
-    numbers = dict(zip(("WAVE", "U", "V", "VALUE", "ERROR", "MODEL"), np.vstack(rows).T, strict=True))
-    return table("FIT", {"KIND": np.concatenate(kinds), **numbers}, {"WAVE": "m", "U": "mas-1", "V": "mas-1"})
-
-
-def _read_fit(hdu: fits.BinTableHDU) -> dict[Kind, FitPoints]:
-    kinds, columns, fit = np.char.strip(hdu.data["KIND"]), read_numbers(hdu), {}
-    for kind in KINDS:
-        if (rows := kinds == kind).any():
-            measured = (columns[name][rows] / OBSERVABLES[kind].file_scale for name in ("VALUE", "ERROR", "MODEL"))
-            frequency = np.column_stack([columns["U"][rows], columns["V"][rows]])
-            fit[kind] = FitPoints(columns["WAVE"][rows], frequency, *measured)
-    return fit
 
 
 def _solution(hdus: fits.HDUList) -> Solution:
@@ -159,7 +129,7 @@ def _solution(hdus: fits.HDUList) -> Solution:
         iterations=header["NITER"],
         history={name.lower(): values for name, values in read_numbers(hdus["ITERATIONS"]).items()},
         chi2={kind: header[key] for kind in KINDS if (key := f"CHI2{OBSERVABLES[kind].suffix}") in header},
-        fit=_read_fit(hdus["FIT"]),
+        fit=read_fit(hdus["FIT"]),
         beam=read_beam(header),
         faults=tuple(text for level, text in messages if level == "fault"),
         warnings=tuple(text for level, text in messages if level == "warning"),
@@ -173,6 +143,7 @@ def _solution(hdus: fits.HDUList) -> Solution:
         calibration=read_columns(hdus, "CALIBRATION"),
         misfits=read_columns(hdus, "MISFITS"),
         calibrated_chi2={kind: header[key] for kind in KINDS if (key := f"CHICA{OBSERVABLES[kind].suffix}") in header},
+        observed=read_observed(header),
         smearing=header.get("SMEARING"),
         choices="\n".join(read_columns(hdus, "CHOICES").get("LINE", ())),
     )

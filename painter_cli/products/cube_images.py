@@ -12,6 +12,7 @@ from painter_cli.planes import Planes
 from painter_cli.products.extras import Extras
 from painter_cli.products.fits_io import HDU, set_text, table
 from painter_cli.products.line import Line, line_maps
+from painter_cli.products.observed import observed_header
 from painter_cli.products.result import Solution
 from painter_cli.products.sky_header import beam_cards, sky_header
 
@@ -23,6 +24,7 @@ def image_hdus(solution: Solution, extras: Extras) -> list[HDU]:
         cubes["CONVOLVED"] = convolve(solution.cube, solution.beam, solution.grid).clip(0)
     header = sky_header(solution.grid, solution.target, solution.planes)
     header.extend(beam_cards(solution.beam))
+    header.extend(observed_header(solution.observed))
     flux, unit, columns = None, "", dict(solution.fractions)
     if extras.flux:
         flux = columns["FLUX"] = extras.flux.total * (1 - solution.fractions.get("BACKGROUND_FRACTION", 0))

@@ -1,7 +1,7 @@
 """FITS plumbing: building tables, and holding any text in FITS's plain ASCII."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +12,8 @@ from painter_cli.arrays import Columns, Floats
 
 HDU: TypeAlias = fits.PrimaryHDU | fits.ImageHDU | fits.BinTableHDU
 
+_FORMATS = {"f": "D", "i": "J", "u": "J", "b": "L"}
+"""The column format for each kind of NumPy array."""
 _ESCAPE = r"\\(?:u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})"
 
 
@@ -49,14 +51,14 @@ def table(
 
 
 def _column(name: str, values: NDArray[Any] | Sequence[str], unit: str | None) -> fits.Column:
-    if isinstance(values, np.ndarray) and values.dtype.kind not in "SU":
-        return fits.Column(name, "D", unit=unit, array=values.astype(float))
-    text = (
-        values
-        if isinstance(values, np.ndarray) and values.dtype.kind == "S"
-        else np.array([escape(value) for value in values], "S")
-    )
+    if isinstance(values, np.ndarray) and values.dtype.kind in _FORMATS:
+        return fits.Column(name, _FORMATS[values.dtype.kind], unit=unit, array=values)
+    text = values if isinstance(values, np.ndarray) and values.dtype.kind == "S" else ascii_column(values)
     return fits.Column(name, f"{text.itemsize}A", array=text)
+
+
+def ascii_column(texts: Iterable[str]) -> NDArray[np.bytes_]:
+    return np.array([escape(text) for text in texts], "S")
 
 
 def read_numbers(hdu: fits.BinTableHDU) -> dict[str, Floats]:
@@ -71,5 +73,11 @@ def read_columns(hdus: fits.HDUList, name: str) -> Columns:
     """The table that `table` wrote under that name; empty if there is none."""
     if name not in hdus:
         return {}
-    hdu, numbers = hdus[name], read_numbers(hdus[name])
-    return {key: numbers[key] if key in numbers else np.array(read_text_column(hdu, key)) for key in hdu.columns.names}
+    return {column.name: _read_column(hdus[name], column) for column in hdus[name].columns}
+
+
+def _read_column(hdu: fits.BinTableHDU, column: fits.Column) -> NDArray[Any]:
+    if column.format.endswith("A"):
+        return np.array(read_text_column(hdu, column.name), str)
+    values = hdu.data[column.name]
+    return np.array(values, values.dtype.newbyteorder("="))

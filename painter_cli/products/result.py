@@ -2,12 +2,24 @@
 
 from dataclasses import dataclass, field
 
-from painter_cli.arrays import Columns, Floats
+from painter_cli.arrays import Booleans, Columns, Floats, Integers, Texts
 from painter_cli.assessment.beam import Beam
 from painter_cli.grid import Grid
 from painter_cli.oifits.measurements import InputFile, Target
 from painter_cli.oifits.observables import Kind
 from painter_cli.planes import Planes
+from painter_cli.products.observed import Observed
+
+
+@dataclass(frozen=True)
+class FitRows:
+    """The OIFITS rows that data come from. A row is the spectrum of one baseline or triangle at one time."""
+
+    index: Integers  # (datum,), of its row in the arrays below
+    stations: Texts  # (row,), as "A0-G1"; empty if unknown
+    mjd: Floats  # (row,), NaN if unknown
+    instrument: Texts  # (row,)
+    whole: Booleans  # (row,), False if thinning took some of its data
 
 
 @dataclass(frozen=True)
@@ -19,6 +31,7 @@ class FitPoints:
     value: Floats
     error: Floats
     model: Floats
+    rows: FitRows | None = None  # None in a cube from release 0.1
 
 
 @dataclass(frozen=True)
@@ -47,6 +60,7 @@ class Solution:
     misfits: Columns = field(default_factory=dict)  # the table MISFITS: chi-squares by file, instrument and night
     calibrated_chi2: dict[Kind, float] = field(default_factory=dict)  # reduced, after the calibration terms
     smearing: float | None = None  # the width over which the channels smear, in units of their EFF_BAND
+    observed: Observed = field(default_factory=Observed)
     choices: str = ""  # JSON of the automatic choices that no config key holds, for --resume
 
     @property

@@ -32,6 +32,7 @@ def sky_header(grid: Grid, target: Target, planes: Planes | None = None) -> fits
             header[f"{key}{number}"] = float(value)
     if planes is not None:
         header.comments["CDELT3"] = "mean step; CHANNELS has the exact axis"
+        header["SPECSYS"] = ("TOPOCENT", "wavelengths are as observed")
     header["RADESYS"] = "ICRS"
     set_text(header, "OBJECT", target.name)
     return header

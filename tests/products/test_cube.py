@@ -16,7 +16,8 @@ from painter_cli.errors import DivergedError, InputError
 from painter_cli.grid import Grid
 from painter_cli.inputs.image_file import read_image
 from painter_cli.oifits.measurements import InputFile, Target
-from painter_cli.products.cube import FIT_POINTS, read_cube, write_cube, write_truth
+from painter_cli.products.cube import read_cube, write_cube, write_truth
+from painter_cli.products.fit_table import FIT_POINTS
 from tests.products.scenes import binary, fit_points
 
 
@@ -67,8 +68,8 @@ def test_everything_comes_back(path):
         np.testing.assert_equal(getattr(back, name), getattr(solution, name))
     np.testing.assert_equal(vars(back.planes), vars(solution.planes))
     assert back.fit.keys() == solution.fit.keys()
-    for name, values in vars(solution.fit["t3phi"]).items():
-        np.testing.assert_allclose(getattr(back.fit["t3phi"], name), values)
+    for name in ("wave", "frequency", "value", "error", "model"):
+        np.testing.assert_allclose(getattr(back.fit["t3phi"], name), getattr(solution.fit["t3phi"], name))
 
 
 @given(st.text())

@@ -12,7 +12,7 @@ from painter_cli.arrays import Floats
 from painter_cli.grid import MAS
 from painter_cli.oifits.observables import KINDS, Kind, wrap
 from painter_cli.planes import Planes
-from painter_cli.products.cube import spread_indices
+from painter_cli.products.fit_table import spread_indices
 from painter_cli.products.report.regions import Region
 from painter_cli.products.result import FitPoints
 

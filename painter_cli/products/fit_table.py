@@ -1,0 +1,97 @@
+"""The cube's FIT table: as many of the data, beside the cube's prediction, as plots of the fit need."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from astropy.io import fits
+
+from painter_cli.arrays import Booleans, Columns, Integers
+from painter_cli.oifits.observables import KINDS, OBSERVABLES, Kind
+from painter_cli.products.fits_io import ascii_column, read_numbers, table, unescape
+from painter_cli.products.result import FitPoints, FitRows
+
+FIT_POINTS = 20_000
+"""The most data of one observable that the table keeps."""
+_WHOLE_POINTS = 16_000
+"""How many of those go to whole rows. The rest sample the other rows, so that the uv coverage is still all there."""
+
+_MEASURED = ("VALUE", "ERROR", "MODEL")
+_UNITS = {"WAVE": "m", "U": "mas-1", "V": "mas-1", "MJD": "d"}
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def spread_indices(count: int, most: int) -> Integers:
+    """At most `most` of `count` indices, evenly spread but with no stride that could fall in step with channels."""
+    index = np.arange(count)
+    return index if count <= most else np.sort(np.argpartition(index * _GOLDEN % 1, most)[:most])
+
+
+def fit_table(fit: dict[Kind, FitPoints]) -> fits.BinTableHDU:
+    parts = [_columns(kind, points) for kind, points in fit.items()]
+    return table("FIT", {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, _UNITS)
+
+
+def read_fit(hdu: fits.BinTableHDU) -> dict[Kind, FitPoints]:
+    kinds, columns, fit = np.char.strip(hdu.data["KIND"]), read_numbers(hdu), {}
+    for kind in KINDS:
+        if (own := kinds == kind).any():
+            value, error, model = (columns[name][own] / OBSERVABLES[kind].file_scale for name in _MEASURED)
+            frequency = np.column_stack([columns["U"][own], columns["V"][own]])
+            rows = _read_rows(hdu, own) if "ROW" in hdu.columns.names else None
+            fit[kind] = FitPoints(columns["WAVE"][own], frequency, value, error, model, rows)
+    return fit
+
+
+def _columns(kind: Kind, points: FitPoints) -> Columns:
+    keep, rows = _thinned(points.rows or _one_unnamed_row(len(points.value)))
+    row, measured = rows.index[keep], (points.value, points.error, points.model)
+    return {
+        "KIND": np.full(len(keep), kind, "S6"),
+        "WAVE": points.wave[keep],
+        "U": points.frequency[keep, 0],
+        "V": points.frequency[keep, 1],
+        **{name: values[keep] * OBSERVABLES[kind].file_scale for name, values in zip(_MEASURED, measured, strict=True)},
+        "STATIONS": ascii_column(rows.stations)[row],
+        "MJD": rows.mjd[row],
+        "INSTRUMENT": ascii_column(rows.instrument)[row],
+        "ROW": row + 1,
+        "WHOLE": rows.whole[row],
+    }
+
+
+def _one_unnamed_row(count: int) -> FitRows:
+    """For data whose rows are unknown, as are those of a cube from release 0.1."""
+    return FitRows(np.zeros(count, int), np.array([""]), np.array([np.nan]), np.array([""]), np.array([False]))
+
+
+def _thinned(rows: FitRows) -> tuple[Integers, FitRows]:
+    """The data to keep, and the rows with those marked that stay whole."""
+    if len(rows.index) <= FIT_POINTS:
+        return np.arange(len(rows.index)), rows
+    order = _in_turn(rows)
+    sizes = np.bincount(rows.index, minlength=len(rows.mjd))[order]
+    whole = np.zeros_like(rows.whole)
+    whole[order[np.cumsum(sizes) <= _WHOLE_POINTS]] = True
+    kept, others = np.flatnonzero(whole[rows.index]), np.flatnonzero(~whole[rows.index])
+    sample = others[spread_indices(len(others), FIT_POINTS - len(kept))]
+    return np.sort(np.concatenate([kept, sample])), replace(rows, whole=whole & rows.whole)
+
+
+def _in_turn(rows: FitRows) -> Integers:
+    """The rows in an order that takes one of each baseline and instrument in turn, spread over its dates."""
+    _, group = np.unique(np.char.add(np.char.add(rows.stations, " "), rows.instrument), return_inverse=True)
+    by_date = np.lexsort((rows.mjd, group))
+    turn = np.empty_like(group)
+    for members in np.split(by_date, np.cumsum(np.bincount(group))[:-1]):
+        turn[members[np.argsort(np.arange(len(members)) * _GOLDEN % 1)]] = np.arange(len(members))
+    return np.lexsort((group, turn))
+
+
+def _read_rows(hdu: fits.BinTableHDU, own: Booleans) -> FitRows:
+    _, first, index = np.unique(hdu.data["ROW"][own], return_index=True, return_inverse=True)
+    first = np.flatnonzero(own)[first]
+    stations, instrument = (
+        np.array([unescape(str(text)) for text in hdu.data[name][first]]) for name in ("STATIONS", "INSTRUMENT")
+    )
+    return FitRows(index, stations, np.array(hdu.data["MJD"][first], float), instrument, hdu.data["WHOLE"][first])
