@@ -1,6 +1,8 @@
 """All that one OIFITS file holds, before any choice is made."""
 
+import hashlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,9 +59,22 @@ class FluxTable:
 @dataclass(frozen=True)
 class Contents:
     file: InputFile
-    digest: str  # of the uncompressed bytes: equal for a file and its gzipped copy
     version: int  # of OIFITS
+    raw: bool  # its pipeline says that it is not calibrated
     targets: dict[int, Target]  # by TARGET_ID, for every id in use; the position is (0, 0) if unknown
     tables: tuple[Table, ...]
     fluxes: tuple[FluxTable, ...]
     warnings: tuple[str, ...]
+
+    @cached_property
+    def digest(self) -> str:
+        """A digest of the measurements alone, so it is equal for copies that differ in headers, names or packing."""
+        arrays: list[np.ndarray] = []
+        for block in (table.block for table in self.tables):
+            arrays += [block.value, block.error, block.usable, block.wave, block.uv, block.mjd]
+        for table in self.fluxes:
+            arrays += [table.wave, table.flux]
+        digest = hashlib.sha256()
+        for array in arrays:
+            digest.update(array.tobytes())
+        return digest.hexdigest()

@@ -1,7 +1,7 @@
 """Measurements as plain arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
@@ -13,6 +13,7 @@ from painter_cli.grid import MAS
 from painter_cli.oifits.observables import OBSERVABLES, Kind, Observable
 
 PhaseModel = Literal["absolute", "offset", "offset+delay", "reference", "adjacent", "refmap"]
+Category = Literal["SCI", "CAL", ""]
 Amplitude = Literal["v2", "visamp"]
 FREE_TERMS: dict[PhaseModel, int] = {
     "absolute": 0,
@@ -31,8 +32,9 @@ _ROW_FIELDS = ("value", "error", "given_error", "usable", "uv", "mjd", "rows", "
 @dataclass(frozen=True)
 class Target:
     name: str
-    ra_deg: float
+    ra_deg: float  # in the ICRS
     dec_deg: float
+    category: Category = field(default="", compare=False)  # a science target, a calibrator, or not stated
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,7 @@ def _copies(
     for index, hdu in enumerate(hdus):
         if key := _NAMED_BY.get(extname(hdu)):
             old = keyword(hdu, key)
-            owner = (contents.digest, index) if key == "CORRNAME" else np.asarray(hdu.data).tobytes()
+            owner = (contents.file.sha256, index) if key == "CORRNAME" else np.asarray(hdu.data).tobytes()
             renamed[key, old], is_new = names.claim(key, old, owner)
             if is_new:
                 copy = with_columns(hdu, [])

@@ -62,7 +62,7 @@ class TargetList:
         target = contents.targets.get(number, Target(f"TARGET_ID {number}", 0.0, 0.0))
         if target.name not in self._rows:
             taken = {row["TARGET_ID"] for row in self._rows.values()}
-            own = {"TARGET": target.name, "RAEP0": target.ra_deg, "DECEP0": target.dec_deg}
+            own = {"TARGET": target.name, "RAEP0": target.ra_deg, "DECEP0": target.dec_deg, "EQUINOX": 2000.0}
             own["TARGET_ID"] = max(taken) + 1 if number in taken else number
             self._rows[target.name] = _listed_row(hdus, number) | own
         return self._rows[target.name]["TARGET_ID"]

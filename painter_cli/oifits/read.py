@@ -1,20 +1,20 @@
 """Reading OIFITS 1 and 2. Every HDU is walked, and names and ids are resolved within their own file."""
 
 import hashlib
-import io
 from pathlib import Path
 
 import numpy as np
 from astropy.io import fits
 
 from painter_cli.errors import InputError
-from painter_cli.oifits import columns
+from painter_cli.oifits import pipelines
 from painter_cli.oifits.columns import TableError, extname, keyword
-from painter_cli.oifits.container import open_fits, open_fits_and_bytes
+from painter_cli.oifits.container import open_fits
 from painter_cli.oifits.contents import Contents, FluxTable, Table
-from painter_cli.oifits.measurements import InputFile, Target
+from painter_cli.oifits.measurements import InputFile
 from painter_cli.oifits.observables import KIND_OF_TABLE
 from painter_cli.oifits.tables import phase_order, read_flux, read_table, wavelength_table
+from painter_cli.oifits.targets import read_targets
 
 _MEASUREMENTS = {*KIND_OF_TABLE, "OI_FLUX"}
 _OIFITS_TABLES = {*_MEASUREMENTS, "OI_TARGET", "OI_ARRAY", "OI_WAVELENGTH"}
@@ -28,7 +28,7 @@ def is_oifits(path: Path) -> bool:
 
 def read_oifits(path: Path, file: int = 0) -> Contents:
     """Read one file, which is number `file` among the inputs. A table that makes no sense is left with a warning."""
-    with open_fits_and_bytes(path) as (hdus, stream):
+    with open_fits(path) as hdus:
         if not _looks_like_oifits(hdus):
             raise InputError(f"{path}: a FITS file, but not OIFITS: it has no OI_VIS2, OI_T3 or OI_VIS table")
         if not any(extname(hdu) in _MEASUREMENTS for hdu in hdus):
@@ -36,18 +36,17 @@ def read_oifits(path: Path, file: int = 0) -> Contents:
         tables, fluxes, remarks = _read_measurements(hdus, file)
         used = {int(number) for table in tables for number in np.unique(table.target_id)}
         try:
-            targets = _read_targets(hdus, used)
+            targets = read_targets(hdus, used)
         except TableError as error:
             raise InputError(f"{path}: OI_TARGET is damaged: {error}") from error
-        category = keyword(hdus[0], "ESO PRO CATG")
-        if "RAW" in category.upper().split("_") or category.upper() in ("SINGLE_SCI_VIS", "DUAL_SCI_VIS"):
-            remarks.append(f"the data are uncalibrated (ESO PRO CATG = {category}), so the image will be wrong")
+        if raw := pipelines.is_raw(hdus[0]):
+            product = pipelines.product_class(hdus[0])
+            remarks.append(f"the data are uncalibrated (ESO PRO CATG = {product}), so the image will be wrong")
         version = 2 if keyword(hdus[0], "CONTENT").upper() == "OIFITS2" else 1
-        stream.seek(0)
-        digest = hashlib.sha256(stream.read()).hexdigest()
-        sha256 = hashlib.sha256(path.read_bytes()).hexdigest() if isinstance(stream, io.BytesIO) else digest
+        with path.open("rb") as stream:
+            sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
     warnings = tuple(f"{path}: {remark}" for remark in remarks)
-    return Contents(InputFile(path, sha256), digest, version, targets, tuple(tables), tuple(fluxes), warnings)
+    return Contents(InputFile(path, sha256), version, raw, targets, tuple(tables), tuple(fluxes), warnings)
 
 
 def _looks_like_oifits(hdus: fits.HDUList) -> bool:
@@ -75,28 +74,3 @@ def _read_measurements(hdus: fits.HDUList, file: int) -> tuple[list[Table], list
             tables[-1] = tables[-1].without(True, reason)
             remarks.append(f"OI_VIS (HDU {index}) is dropped: no VISPHI model allows for a {reason}")
     return tables, fluxes, remarks
-
-
-def _read_targets(hdus: fits.HDUList, used: set[int]) -> dict[int, Target]:
-    """The listed targets, and a stand-in for each id that is used but not listed."""
-    listed: dict[int, Target] = {}
-    for hdu in hdus:
-        if extname(hdu) == "OI_TARGET" and columns.has(hdu, "TARGET_ID"):
-            listed = _target_rows(hdu) | listed
-    if len(listed) == len(used) == 1:  # ids that start at 0 in one table and at 1 in another
-        return dict.fromkeys(used | set(listed), *listed.values())
-    return {number: Target(f"TARGET_ID {number}", 0.0, 0.0) for number in used} | listed
-
-
-def _target_rows(hdu: fits.BinTableHDU) -> dict[int, Target]:
-    ids = columns.target_ids(hdu).tolist()
-    names = columns.cells(hdu, "TARGET").tolist() if columns.has(hdu, "TARGET") else [[]] * len(ids)
-    try:
-        positions = np.hstack([columns.numbers(hdu, name, 1) for name in ("RAEP0", "DECEP0")])
-    except TableError:
-        positions = np.zeros((len(ids), 2))
-    positions[~(np.isfinite(positions[:, 0]) & (np.abs(positions[:, 1]) <= 90))] = 0
-    return {
-        number: Target(columns.text(name) or f"TARGET_ID {number}", ra % 360, dec)
-        for number, name, (ra, dec) in zip(ids, names, positions.tolist(), strict=True)
-    }

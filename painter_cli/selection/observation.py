@@ -1,6 +1,6 @@
 """From files and a config to the data of one star."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from painter_cli.oifits.observables import Kind
 from painter_cli.oifits.read import read_oifits
 from painter_cli.selection import cuts, remarks
 from painter_cli.selection.refusals import no_single_star, no_v2
+from painter_cli.selection.repeats import without_repeats
 from painter_cli.selection.spectra import mean_spectrum
 from painter_cli.selection.stars import Star, find_stars, merge_stars, named_stars
 from painter_cli.selection.visphi_check import check_visphi
@@ -107,11 +108,12 @@ def list_targets(path: Path, config: DataConfig) -> list[TargetSummary]:
 def _read_files(paths: Sequence[Path]) -> tuple[tuple[Contents, ...], list[str]]:
     if not paths:
         raise InputError("no input file was given")
-    files: dict[str, Contents] = {}
+    files: dict[Hashable, Contents] = {}
     warnings: list[str] = []
     for path in paths:
         contents = read_oifits(Path(path), len(files))
-        first = files.setdefault(contents.digest, contents)
+        described_as = contents.raw, frozenset(contents.targets.values()), tuple(_instruments([contents]))
+        first = files.setdefault((contents.digest, described_as), contents)
         warnings += contents.warnings if first is contents else [f"{path}: same data as {first.file.path}; used once"]
     return tuple(files.values()), warnings
 
@@ -141,8 +143,9 @@ def _narrow(
             table = table.without(~star.rows(table.block.file, table.target_id)[:, None], "other target", foremost=True)
         table = cuts.apply_floors(table, config)
         own.append(resolve_model(cuts.apply_use(table, config), config) if table.block.kind == "visphi" else table)
+    own, repeats = without_repeats(own, files)
     own, notes, warnings = check_visphi(own, files, config)
-    return [cuts.apply_use(table, config) for table in own], notes, warnings
+    return [cuts.apply_use(table, config) for table in own], notes, [*repeats, *warnings]
 
 
 def _blocks(tables: Sequence[Table]) -> tuple[Block, ...]:

@@ -119,10 +119,52 @@ def test_one_insname_with_two_grids_is_not_guessed(read):
     assert "several different" in contents.warnings[0]
 
 
-def test_raw_data_warn(read):
+@pytest.mark.parametrize(
+    ("product", "raw", "category"),
+    [
+        ("TARGET_RAW_INT", True, "SCI"),
+        ("CALIB_RAW_INT", True, "CAL"),
+        ("TARGET_CAL_INT", False, "SCI"),
+        ("SINGLE_CAL_VIS", True, "CAL"),
+        ("DUAL_SCI_VIS", True, "SCI"),
+        ("DUAL_SCI_VIS_CALIBRATED", False, "SCI"),
+        ("SCIENCE_REDUCED", True, "SCI"),
+        ("", False, ""),
+    ],
+)
+def test_pipelines_say_what_is_raw_and_what_is_a_calibrator(read, product, raw, category):
     hdus = binary()
-    hdus[0].header["HIERARCH ESO PRO CATG"] = "TARGET_RAW_INT"
-    assert "uncalibrated" in read(hdus).warnings[0]
+    hdus[0].header["HIERARCH ESO PRO CATG"] = product
+    contents = read(hdus)
+    assert (contents.raw, contents.targets[1].category) == (raw, category)
+    assert any("uncalibrated" in warning for warning in contents.warnings) == raw
+
+
+def test_the_category_column_comes_first_and_leaves_the_star_the_same(read):
+    hdus = binary()
+    hdus[0].header["HIERARCH ESO DPR CATG"] = "SCIENCE"
+    science = read(hdus).targets[1]
+    add_column(hdus, "OI_TARGET", fits.Column("CATEGORY", "3A", array=["cal"]))
+    calibrator = read(hdus).targets[1]
+    assert (science.category, calibrator.category, len({science, calibrator})) == ("SCI", "CAL", 1)
+
+
+@pytest.mark.parametrize(
+    ("equinox", "given"),
+    [(1950, (186.63853, 2.32869)), (2000, (187.27792, 2.05239)), (0, (187.27792, 2.05239))],
+)
+def test_positions_are_read_into_the_icrs(read, equinox, given):
+    """The star is 3C 273, at its catalogued B1950 and J2000 positions."""
+    hdus = binary((1, "3C 273", *given))
+    add_column(hdus, "OI_TARGET", fits.Column("EQUINOX", "E", array=[equinox]))
+    target = read(hdus).targets[1]
+    assert (target.ra_deg, target.dec_deg) == pytest.approx((187.27792, 2.05239), abs=1e-4)
+
+
+def test_the_digest_is_of_the_measurements_alone(read):
+    hdus = binary((4, "Another name", 1.0, 2.0), name="RENAMED")
+    hdus[0].header["OBSERVER"] = "someone"
+    assert read(hdus).digest == read(binary()).digest != read(binary(seed=1)).digest
 
 
 def test_target_table_may_be_absent_or_numbered_otherwise(read):
@@ -144,7 +186,7 @@ def test_gzip_with_a_stray_byte(tmp_path):
     plain, packed = save(binary(), tmp_path / "obs.fits"), tmp_path / "packed.fits"
     packed.write_bytes(gzip.compress(plain.read_bytes()) + b"\n")
     contents = read_oifits(packed)
-    assert contents.digest == read_oifits(plain).file.sha256
+    assert contents.digest == read_oifits(plain).digest
     assert contents.file.sha256 == hashlib.sha256(packed.read_bytes()).hexdigest()
 
 

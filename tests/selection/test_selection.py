@@ -45,6 +45,21 @@ def test_the_same_data_count_once(tmp_path):
     assert (len(observation.files), observation.count("v2"), len(observation.warnings)) == (1, 144, 2)
 
 
+def test_a_copy_with_another_header_counts_once(load):
+    again = binary()
+    again[0].header["DATE"] = "2024-01-01"
+    observation = load(binary(), again)
+    assert (len(observation.files), counts(observation)) == (1, [144, 96, 144])
+    assert "used once" in observation.warnings[0]
+
+
+def test_a_night_that_is_also_in_a_merged_file_counts_once(load):
+    merged = [*binary(name="INS_1"), *instrument("INS_2", mjd=59001.0)]
+    observation = load(merged, binary(mjd=59001.0))
+    assert counts(observation) == [288, 192, 288]
+    assert "1.fits: 384 data are the same data as in" in observation.warnings[0]
+
+
 def test_insname_is_resolved_within_each_file(load):
     blocks = load(binary(), binary(wave=WAVE * 5)).blocks
     assert {(block.file, block.wave[0]) for block in blocks} == {(0, WAVE[0]), (1, WAVE[0] * 5)}
@@ -80,7 +95,7 @@ def test_rows_of_a_mixed_table_keep_their_index(load):
     ],
 )
 def test_one_star_by_name_or_position(load, star, name, same):
-    observation = load(binary((1, "HD 1 A", 80.0, -20.0)), binary(star, name=name), target=("HD1A",))
+    observation = load(binary((1, "HD 1 A", 80.0, -20.0)), binary(star, name=name, mjd=59001.0), target=("HD1A",))
     assert observation.count("v2") == (288 if same else 144)
     assert observation.target.ra_deg == 80
 
