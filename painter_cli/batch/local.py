@@ -11,10 +11,10 @@ Task = Callable[[Job, Callable[[], bool]], Outcome]
 
 
 def run_locally(
-    task: Task, jobs: Sequence[Job], slots: int, memory: int, bytes_needed: Callable[[Job], int]
+    task: Task, jobs: Sequence[Job], slots: int, memory: float, bytes_needed: Callable[[Job], float]
 ) -> Iterator[tuple[Job, Outcome]]:
     """Yield jobs as they end. One that needs more than `memory` bytes runs alone. Closing this stops them all."""
-    running: dict[Future[Outcome], tuple[Job, int]] = {}
+    running: dict[Future[Outcome], tuple[Job, float]] = {}
     stop = Event()
 
     def next_to_end() -> tuple[Job, Outcome]:

@@ -27,7 +27,7 @@ from painter_cli.batch.store import CUBE, MODEL, Record, Store, timestamp
 from painter_cli.batch.summary import count
 from painter_cli.config.schema import Config
 from painter_cli.errors import InputError, PainterError
-from painter_cli.runtime.machine import available_cpus
+from painter_cli.runtime.machine import available_bytes, available_cpus
 
 log = logging.getLogger(__name__)
 
@@ -118,8 +118,6 @@ def _outcomes(
         run = replace(run, threads=options.threads or 1)
         yield from run_on_cluster(partial(_task, run, retried), jobs, run, options.scheduler, options.jobs)
     else:
-        from painter_cli.pipeline.memory import available_bytes
-
         cpus, memory = available_cpus(), available_bytes()
         slots = min(options.jobs or math.ceil(cpus / (options.threads or 1)), len(jobs))
         run = replace(run, threads=options.threads or max(cpus // slots, 1))
@@ -130,7 +128,7 @@ def _task(run: Run, retried: dict[str, str], job: Job, unwanted: Callable[[], bo
     return execute(job, run, retried.get(job.name), unwanted)
 
 
-def _need(sandbox: Sandbox, memory: int, job: Job) -> int:
+def _need(sandbox: Sandbox, memory: float, job: Job) -> float:
     """Bytes to set aside for a job."""
     paths = [Path(path) for path in job.inputs]
     try:

@@ -15,6 +15,10 @@ from painter_cli.version import __version__
 
 COMMANDS = ("reconstruct", "inspect", "batch", "report", "simulate", "compare", "config")
 
+# Painter shares its work between threads itself, so those of OpenBLAS and of Apple's Accelerate would only compete.
+# Both libraries read their variable when they are loaded, and Accelerate has no other control.
+_BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -50,8 +54,10 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would only spin; painter threads itself
-    gc.set_threshold(200_000)  # collecting while the libraries load, and again on exit, takes a third of a second
+    for variable in _BLAS_THREAD_VARIABLES:
+        os.environ.setdefault(variable, "1")
+    # Collecting garbage while the libraries load, and again on exit, would take a third of a second.
+    gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     signal.signal(signal.SIGINT, _stop)
     signal.signal(signal.SIGTERM, _stop)

@@ -1,10 +1,8 @@
-"""What a job needs of memory, and what the machine has."""
+"""What a job needs of memory."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
-import psutil
 
 from painter_cli.config.schema import PAPER_WAVELETS, Config
 from painter_cli.errors import ConfigError
@@ -14,36 +12,12 @@ from painter_cli.model.binning import choose_planes
 from painter_cli.model.field import default_grid, frequency_range
 from painter_cli.oifits.measurements import Block, Observation
 from painter_cli.planes import Planes
+from painter_cli.runtime.machine import MEMORY_VARIABLE, available_bytes
 from painter_cli.solver.image_step.plane import image_step_bytes
 
 _PROGRAM = 230e6  # Python, its libraries and the kernels
 _A_LEG = 330  # bytes for each leg of each datum: the blocks, H, the copies and the final prediction
 _CUBES = 14  # float32 cubes in a solve: the iterate, the pulls, the states, the best iterate and scratch
-
-
-def available_bytes() -> int:
-    """Free memory, or what is left to this process's control group or address space if that is less."""
-    process = psutil.Process()
-    limits = [psutil.virtual_memory().available + process.memory_info().rss, *_group_limits()]
-    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        limits.append(limit)
-    return int(min(limits))
-
-
-def _group_limits() -> list[int]:
-    """Limits that a container or SLURM has set, in either version of Linux control groups."""
-    limits = []
-    try:
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controller, group = line.split(":", 2)
-            name = "memory.limit_in_bytes" if controller else "memory.max"
-            for folder in (Path(group), *Path(group).parents):
-                file = Path(f"/sys/fs/cgroup/{controller}{folder}/{name}")
-                if file.is_file() and (text := file.read_text().strip()).isdigit():
-                    limits.append(int(text))
-    except OSError:
-        pass
-    return limits
 
 
 def estimate_bytes(blocks: Sequence[Block], planes: Planes, grid: Grid, config: Config, threads: int = 1) -> int:
@@ -79,6 +53,7 @@ def check_memory(blocks: Sequence[Block], planes: Planes, grid: Grid, config: Co
     if needed > (available := available_bytes()):
         raise ConfigError(
             f"a cube of {len(planes)} x {grid.size} x {grid.size} needs about {needed / 2**30:.1f} GiB of memory, and "
-            f"{available / 2**30:.1f} GiB are available; lower image.size or data.planes, or raise image.pixel_mas"
+            f"{available / 2**30:.1f} GiB are available; lower image.size or data.planes, or raise image.pixel_mas; "
+            f"to try all the same, set {MEMORY_VARIABLE}=inf in the environment"
         )
     return needed
