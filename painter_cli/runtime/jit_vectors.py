@@ -10,13 +10,22 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-_FEATURES = getattr(numba.config, "CPU_FEATURES", None)
-LANES = 16 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 8
+
+def _processor_features() -> str:
+    """What Numba compiles for, as LLVM lists it: $NUMBA_CPU_FEATURES, or else this machine's."""
+    if (chosen := getattr(numba.config, "CPU_FEATURES", None)) is not None:
+        return chosen
+    try:
+        return binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell on some systems.
+        return ""
+
+
+LANES = 16 if "+avx512f" in _processor_features() else 8
 
 _FLOATS, _INDICES, _INDEX = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES), ir.IntType(32)
 

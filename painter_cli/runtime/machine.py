@@ -12,7 +12,7 @@ MEMORY_VARIABLE = "PAINTER_MEMORY_GIB"
 """The environment variable with which a user states the memory available, in place of what is measured."""
 
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-_MEMORY_FILES = (  # The limit, the use, and the prefix in memory.stat, for control groups of version 2 and of version 1.
+_MEMORY_FILES = (  # The limit, the use, and the prefix in memory.stat, in control groups of versions 2 and 1.
     ("memory.max", "memory.current", ""),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 )

@@ -32,12 +32,12 @@ class Install:
         inherited = {key: value for key, value in os.environ.items() if not key.startswith(("NUMBA_", "XDG_"))}
         self.environment = {**inherited, "HOME": str(self.home), "TMPDIR": str(temporary)}
 
-    def announcements(self, runs=1, expected="4 0.5\n"):
+    def announcements(self, runs=1, expected="4 0.5\n", phrase="Compiling"):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         started = [subprocess.Popen([sys.executable, self.script], env=self.environment, **pipes) for _ in range(runs)]
         outputs = [process.communicate(timeout=300) for process in started]
         assert [out for out, _ in outputs] == [expected] * runs, outputs
-        return max(log.count("Compiling") for _, log in outputs)
+        return max(log.count(phrase) for _, log in outputs)
 
 
 @pytest.fixture
@@ -67,6 +67,32 @@ def test_a_folder_that_others_can_write_to_is_not_used(install):
     install.cache.chmod(0o777)
     assert install.announcements() == 1
     assert not list(install.cache.iterdir())
+
+
+def test_a_constant_of_another_module_is_followed(install):
+    constants = install.script.with_name("constants.py")
+    constants.write_text("FACTOR = 2")
+    install.script.write_text("from constants import FACTOR" + SCRIPT.replace("2 * x", "FACTOR * x"))
+    install.announcements()
+    constants.write_text("FACTOR = 3")
+    assert install.announcements(expected="6 0.75\n") == 1
+    install.script.write_text("UNUSED = 1\n" + install.script.read_text())
+    assert install.announcements(expected="6 0.75\n") == 0
+
+
+@pytest.mark.parametrize(
+    "upgrade",
+    [
+        "del numba.core.cpu.CPUTargetOptions",
+        "del numba.core.compiler.CompileResult._reduce",
+        "numba.core.compiler.CompileResult._rebuild = lambda: None",
+    ],
+)
+def test_a_numba_with_other_insides_costs_only_the_cache(install, upgrade):
+    if "_rebuild" in upgrade:
+        install.announcements()
+    install.script.write_text(f"import numba.core.cpu, numba.core.compiler\n{upgrade}{SCRIPT}")
+    assert install.announcements(phrase="does not work with Numba") == 1
 
 
 @kernel

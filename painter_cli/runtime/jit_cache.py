@@ -1,0 +1,105 @@
+"""A disk cache of compiled kernels that can never fail a run. This is the one module that uses Numba's private API.
+
+Numba's own cache follows only the date of a kernel's file, and so misses a change to an imported constant. Its index
+lies beside numbered files, which runs that compile at the same time or are killed can leave pointing at the wrong
+code. It also raises when no folder is writable or the disk is full.
+"""
+
+import functools
+import hashlib
+import logging
+import pickle
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numba.cpython.hashing  # Defines symbols that cached code may refer to.
+import numpy as np
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.cpu import CPUTargetOptions
+from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
+
+from painter_cli.runtime.cache_folder import cache_folder
+from painter_cli.runtime.fingerprint import fingerprint
+
+_VERSIONS = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+_DIGEST_BYTES = hashlib.sha256().digest_size
+
+# The jit modules hold the compiler's options and the arithmetic of vectors, which no kernel names. They are read now,
+# since the package may be upgraded before a kernel is first called.
+_COMPILER_SOURCE = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("jit*.py")))
+
+
+def cached_kernel(function: Callable[..., Any], options: dict[str, Any], report: Callable[[Exception], None]) -> Any:
+    """`numba.njit(**options)(function)` with the cache. `report` is told if Numba's insides later prove to differ."""
+    if hasattr(CPUTargetOptions, "no_cfunc_wrapper"):  # No kernel is called from C, and that wrapper is slow to build.
+        options = options | {"no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
+    if compiled is not function:  # It is the same under NUMBA_DISABLE_JIT.
+        if not isinstance(compiled._cache, NullCache):
+            raise TypeError("Numba no longer keeps a function's cache where it did")
+        compiled._cache = _Cache(function, report)
+    return compiled
+
+
+class _Cache(NullCache):
+    """One self-contained file for each compiled signature."""
+
+    def __init__(self, function: Callable[..., Any], report: Callable[[Exception], None]) -> None:
+        self._function, self._report = function, report
+
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        if (compiled := self._attempt(self._load, *arguments, **keywords)) is None:
+            _announce()
+        return compiled
+
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+        self._attempt(self._save, *arguments, **keywords)
+
+    def _attempt(self, action: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        try:
+            with suppress(OSError):  # The file is not there yet, or there is nowhere to write it.
+                return action(*arguments, **keywords)
+        except Exception as error:
+            self._report(error)
+        return None
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        content = self._path(signature, context.codegen()).read_bytes()
+        digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+        if digest != self._digest(payload):
+            return None
+        rtsys.initialize(context)  # This is all that compiled code needs; Numba's full set-up takes 0.15 s more.
+        return CompileResult._rebuild(context, *pickle.loads(payload))
+
+    def _save(self, signature: Any, compiled: Any) -> None:
+        if not compiled.library.has_dynamic_globals:  # Those are addresses, which hold in this process only.
+            payload = dumps(compiled._reduce())
+            self._path(signature, compiled.codegen).write_bytes(self._digest(payload) + payload)
+
+    def _digest(self, payload: bytes) -> bytes:
+        """A file that is torn, or was compiled from other code or constants, fails this."""
+        return hashlib.sha256(_COMPILER_SOURCE + fingerprint(self._function) + payload).digest()
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        """The file for these types of arguments, this processor and these libraries."""
+        function, source = self._function, Path(self._function.__code__.co_filename)
+        closure = fingerprint(tuple(cell.cell_contents for cell in function.__closure__ or ()))
+        fields = [getattr(kind, "fields", None) for kind in signature]  # A named tuple's type does not print them.
+        switches = [getattr(numba.config, name, None) for name in ("BOUNDSCHECK", "OPT")]
+        key = repr(
+            (source, function.__qualname__, closure, signature, fields, codegen.magic_tuple(), switches, _VERSIONS)
+        )
+        name = f"{source.stem}.{function.__name__}.{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
+        return cache_folder(source.parent) / name
+
+
+@functools.cache
+def _announce() -> None:
+    logging.getLogger(__name__).info("Compiling the numerical kernels for this machine; this is done once.")
