@@ -1,8 +1,5 @@
 """The images of the cube file and its wavelength tables, scaled and extended as the `output` section asks."""
 
-import re
-import unicodedata
-
 import numpy as np
 from astropy.io import fits
 
@@ -11,10 +8,12 @@ from painter_cli.assessment.beam import convolve
 from painter_cli.planes import Planes
 from painter_cli.products.extras import Extras
 from painter_cli.products.fits_io import HDU, set_text, table
+from painter_cli.products.flux_units import fits_unit
 from painter_cli.products.line import Line, line_maps
 from painter_cli.products.observed import observed_header
 from painter_cli.products.result import Solution
 from painter_cli.products.sky_header import beam_cards, sky_header
+from painter_cli.products.wave_axis import exact_axis_cards, exact_axis_tables
 
 
 def image_hdus(solution: Solution, extras: Extras) -> list[HDU]:
@@ -23,18 +22,21 @@ def image_hdus(solution: Solution, extras: Extras) -> list[HDU]:
     if extras.convolved:
         cubes["CONVOLVED"] = convolve(solution.cube, solution.beam, solution.grid).clip(0)
     header = sky_header(solution.grid, solution.target, solution.planes)
+    header.extend(exact_axis_cards(header, solution.planes))
     header.extend(beam_cards(solution.beam))
     header.extend(observed_header(solution.observed))
     flux, unit, columns = None, "", dict(solution.fractions)
     if extras.flux:
         flux = columns["FLUX"] = extras.flux.total * (1 - solution.fractions.get("BACKGROUND_FRACTION", 0))
-        unit = _ascii_unit(extras.flux.unit)
-        set_text(header, "BUNIT", f"{unit}/pixel")
+        unit = extras.flux.unit
+        header["BUNIT"] = fits_unit(unit, "/pixel")
+        set_text(header, "FLUXUNIT", unit)
         set_text(header, "FLUXSRC", extras.flux.source)
     scale = 1 if flux is None else flux.reshape(-1, 1, 1)
     primary, *others = (image_hdu(name, cube * scale, header) for name, cube in cubes.items() if cube is not None)
     maps = _line_hdus(solution, extras.line, flux, unit, header) if extras.line else []
-    return [primary, channels_hdu(solution.planes, columns, unit), *others, *maps]
+    channels = channels_hdu(solution.planes, columns, fits_unit(unit) if unit else "")
+    return [primary, channels, *exact_axis_tables(solution.planes), *others, *maps]
 
 
 def image_hdu(name: str, image: Floats, header: fits.Header) -> HDU:
@@ -47,21 +49,16 @@ def channels_hdu(planes: Planes, more: dict[str, Floats], flux_unit: str = "") -
     return table("CHANNELS", axis | more, dict.fromkeys(axis, "m") | {"FLUX": flux_unit})
 
 
-def _ascii_unit(unit: str) -> str:
-    """As FITS spells it, and short enough for one card."""
-    spellings = {"\N{GREEK SMALL LETTER MU}": "u", "Å": "Angstrom", "\N{MINUS SIGN}": "-", "\N{MIDDLE DOT}": " "}
-    return re.sub(r"[^ -&(-~]", "?", unicodedata.normalize("NFKC", unit).translate(str.maketrans(spellings)))[:60]
-
-
 def _line_hdus(solution: Solution, line: Line, flux: Floats | None, unit: str, header: fits.Header) -> list[HDU]:
     maps = line_maps(solution.cube, flux, solution.grid, solution.planes, solution.beam, line)
     flat = sky_header(solution.grid, solution.target)
+    flat.extend([*beam_cards(solution.beam), *observed_header(solution.observed).cards])
     images = [
         image_hdu("LINE", maps.cube, header),
         image_hdu("LINE_FLUX", maps.flux, flat),
         image_hdu("VELOCITY", maps.velocity, flat),
     ]
-    set_text(images[1].header, "BUNIT", f"{unit} km/s/pixel".strip())
+    images[1].header["BUNIT"] = fits_unit(unit, " km/s/pixel")
     images[2].header["BUNIT"] = "km/s"
     for image in images:
         image.header["RESTWAV"] = (line.rest, "[m] wavelength of zero velocity")

@@ -1,4 +1,4 @@
-"""What the `output` section adds to the cube file, checked before anything is solved."""
+"""What the `output` section adds to the cube file, and what limits the file, checked before anything is solved."""
 
 import logging
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from painter_cli.oifits.measurements import Observation
 from painter_cli.planes import Planes
 from painter_cli.products.flux import Flux, plan_flux
 from painter_cli.products.line import Line, plan_line
+from painter_cli.products.wave_axis import uneven_warning
 
 logger = logging.getLogger(__name__)
 
@@ -39,6 +40,8 @@ def plan_extras(config: OutputConfig, observation: Observation, planes: Planes) 
         warnings.append(_NO_SPECTRUM)
     if line and not observation.count("visphi"):
         warnings.append(_NO_VISPHI)
+    if uneven := uneven_warning(planes):
+        warnings.append(uneven)
     for warning in warnings:
         logger.warning("%s", warning)
     return Extras(flux, config.convolved, line, tuple(warnings))

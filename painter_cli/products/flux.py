@@ -11,6 +11,7 @@ from painter_cli.errors import ConfigError, InputError
 from painter_cli.inputs.units import is_spectral
 from painter_cli.oifits.measurements import Spectrum
 from painter_cli.planes import Planes
+from painter_cli.products.flux_units import is_known
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,10 @@ def plan_flux(config: OutputConfig, measured: tuple[Spectrum, ...], planes: Plan
         warnings.append("the flux is uncalibrated OI_FLUX: it holds the transmission of the sky and the instrument")
     unit = spectra[0].unit or config.flux_unit
     if not unit:
-        warnings.append(f"{source}: names no flux unit, so BUNIT says 'arbitrary'; set output.flux_unit")
-    elif config.flux_unit not in ("", unit):
+        warnings.append(f"{source}: names no flux unit, so the cube's is arbitrary; set output.flux_unit")
+    elif not is_known(unit):
+        warnings.append(f"{source}: its flux unit, {unit}, is not known to FITS, so only FLUXUNIT names it, not BUNIT")
+    if unit and config.flux_unit not in ("", unit):
         warnings.append(f"{source}: names its flux unit, {unit}, so output.flux_unit is not used")
     return Flux(_combine(spectra, planes, source), unit or "arbitrary", source, tuple(warnings))
 

@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 from astropy.io import fits
 
 from painter_cli.assessment.beam import Beam
@@ -10,6 +9,7 @@ from painter_cli.grid import Grid
 from painter_cli.oifits.measurements import Target
 from painter_cli.planes import Planes
 from painter_cli.products.fits_io import set_text, unescape
+from painter_cli.products.wave_axis import mean_step
 
 MAS_PER_DEGREE = 3600e3
 
@@ -24,7 +24,7 @@ def sky_header(grid: Grid, target: Target, planes: Planes | None = None) -> fits
         ("DEC--TAN", "deg", middle - north, target.dec_deg if known else 0, step),
     ]
     if planes is not None:
-        axes.append(("WAVE", "m", 1, planes.wave[0], _mean_step(planes)))
+        axes.append(("WAVE", "m", 1, planes.wave[0], mean_step(planes)))
     header = fits.Header()
     for number, (kind, unit, *values) in enumerate(axes, 1):
         header[f"CTYPE{number}"], header[f"CUNIT{number}"] = kind, unit
@@ -36,11 +36,6 @@ def sky_header(grid: Grid, target: Target, planes: Planes | None = None) -> fits
     header["RADESYS"] = "ICRS"
     set_text(header, "OBJECT", target.name)
     return header
-
-
-def _mean_step(planes: Planes) -> float:
-    step = np.ptp(planes.wave) / (len(planes) - 1) if len(planes) > 1 else planes.wave_max[0] - planes.wave_min[0]
-    return float(step if step > 0 else planes.wave[0] / 1000)  # a WCS with a step of zero is singular
 
 
 def beam_cards(beam: Beam) -> list[tuple[str, float, str]]:
