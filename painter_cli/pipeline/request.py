@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from painter_cli.config.idle import idle_key_warnings
 from painter_cli.config.render import to_toml
 from painter_cli.config.schema import Config, OutputConfig, SolverConfig, UncertaintyConfig
 from painter_cli.errors import InputError
@@ -30,6 +31,7 @@ class Request:
 
 def read_request(files: Sequence[Path], config: Config) -> Request:
     observation = load_observation(files, config.data)
+    observation = replace(observation, warnings=(*idle_key_warnings(config), *observation.warnings))
     planes = choose_planes(observation.blocks, config.data.planes)
     tell_inputs(observation, planes)
     if isinstance(config.data.planes, int) and len(planes) < config.data.planes:
