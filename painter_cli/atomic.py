@@ -1,5 +1,6 @@
 """Files that appear whole or not at all."""
 
+import errno
 import os
 import platform
 import re
@@ -16,6 +17,8 @@ from painter_cli.errors import ConfigError, PainterError
 
 _SCRATCH = re.compile(r"\..*\.painter-(?P<host>[0-9a-f]{8})-(?P<process>[0-9]{1,9})-[0-9a-f]{8}\.part", re.DOTALL)
 _ABANDONED_SECONDS = 24 * 3600
+_NO_ROOM = {errno.ENOSPC: "the disk is full", errno.EDQUOT: "your disk quota is used up"}
+_PROBE_BYTES = 2**16  # more than the slack in a file's last block
 
 
 @contextmanager
@@ -29,7 +32,7 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
             os.fsync(stream.fileno())
         scratch.replace(path)
     except OSError as error:
-        raise PainterError(f"{path}: cannot write: {error.strerror or error}") from error
+        raise PainterError(f"{path}: cannot write: {_cause(_system_error(error, scratch))}") from error
     finally:
         with suppress(OSError):
             scratch.unlink()
@@ -47,7 +50,23 @@ def check_writable(path: Path, overwrite: bool) -> None:
         _sweep(path.parent)
         tempfile.TemporaryFile(dir=path.parent).close()
     except OSError as error:
-        raise ConfigError(f"{path}: cannot write: {error.strerror or error}") from error
+        raise ConfigError(f"{path}: cannot write: {_cause(error)}") from error
+
+
+def _cause(error: OSError) -> str:
+    reason = error.strerror or str(error)
+    return f"{_NO_ROOM[error.errno]} ({reason})" if error.errno in _NO_ROOM else reason
+
+
+def _system_error(error: OSError, scratch: Path) -> OSError:
+    """NumPy and astropy report a failed write without the system's reason. Writing a little more brings it out."""
+    if error.errno is None:
+        try:
+            with scratch.open("ab") as stream:
+                stream.write(bytes(_PROBE_BYTES))
+        except OSError as plain:
+            return plain
+    return error
 
 
 def _sweep(folder: Path) -> None:

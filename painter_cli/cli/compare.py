@@ -9,6 +9,7 @@ import click
 from painter_cli.cli import options
 from painter_cli.cli.simulate import Number
 from painter_cli.errors import ConfigError, InputError
+from painter_cli.suffixes import FIGURE_FORMATS, output_format
 
 if TYPE_CHECKING:
     from painter_cli.simulation.compare import Picture
@@ -19,19 +20,20 @@ if TYPE_CHECKING:
 @click.argument("truth", type=options.PATH)
 @click.option("--beam-mas", type=Number(0, 1e7), help="FWHM of the blur.  [default: the cube's lambda / (2 Bmax)]")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-@click.option("--png", type=options.PATH, metavar="FILE", help="Also draw the truth above the cube.")
+@click.option("--png", type=options.PATH, metavar="FILE", help="Also draw the truth above the cube: PNG, PDF or SVG.")
 @options.overwrite
 def command(cube: Path, truth: Path, beam_mas: float | None, as_json: bool, png: Path | None, overwrite: bool) -> None:
     """Print the error of CUBE against TRUTH, two FITS images or cubes on any grids.
 
     Planes are scaled to unit flux, and one shift aligns the whole cube. `error` is the relative difference after both
-    are blurred to the beam, `chromatic_error` the same after the mean plane is taken from both (a grey image scores
-    1), and `mse_db` the relative mean square error with no blur.
+    are blurred to the resolution, `chromatic_error` the same after the mean plane is taken from both (a grey image
+    scores 1), and `mse_db` the relative mean square error with no blur.
     """
     from painter_cli.atomic import check_writable
     from painter_cli.simulation.compare import compare
 
     if png:
+        output_format(png, *FIGURE_FORMATS)
         check_writable(png, overwrite)
     found, known = _read(cube), _read(truth)
     if png and png.exists() and (png.samefile(cube) or png.samefile(truth)):
@@ -71,5 +73,5 @@ def _resolution(path: Path) -> float:
     with open_fits(path) as hdus:
         beam_mas = hdus[0].header.get("RESOLUT")
     if not isinstance(beam_mas, int | float) or not beam_mas > 0:
-        raise ConfigError(f"{path}: has no RESOLUT keyword; give the beam, lambda / (2 Bmax), with --beam-mas")
+        raise ConfigError(f"{path}: has no RESOLUT keyword; give the resolution, lambda / (2 Bmax), with --beam-mas")
     return float(beam_mas)

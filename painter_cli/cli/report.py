@@ -7,6 +7,7 @@ import click
 
 from painter_cli.cli import options
 from painter_cli.errors import ConfigError
+from painter_cli.suffixes import output_format
 
 
 @click.command()
@@ -21,6 +22,7 @@ def command(cube: Path, output: Path | None, overwrite: bool) -> None:
     output = output or Path(re.sub(r"(?i)\.(fits?|fts)(\.gz)?$", "", str(cube)) + ".html")
     if output.resolve() == cube.resolve():
         raise ConfigError(f"{output}: is the cube itself; name another file")
+    output_format(output, "HTML")
     check_writable(output, overwrite)
     write_report(output, cube)
     click.echo(f"wrote {output}", err=True)

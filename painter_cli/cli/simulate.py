@@ -9,6 +9,7 @@ import click
 
 from painter_cli.cli import options
 from painter_cli.errors import ConfigError, InputError
+from painter_cli.suffixes import output_format
 
 if TYPE_CHECKING:
     from painter_cli.arrays import Floats
@@ -80,6 +81,7 @@ def command(
     request = _Request(**choices)
     _check(request)
     output = output or Path(f"{_name(request)}.oifits")
+    output_format(output, "FITS")
     check_writable(output, overwrite)
     truth = output.with_suffix(".truth.fits")
     check_writable(truth, overwrite)

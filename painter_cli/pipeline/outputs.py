@@ -13,6 +13,7 @@ from painter_cli.products.cube import write_cube
 from painter_cli.products.extras import Extras
 from painter_cli.products.log import OPENING, staged_log
 from painter_cli.products.result import Solution
+from painter_cli.suffixes import output_format
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Outputs:
         """Refuse what exists or cannot be written. A log of ours with no cube, from a failed run, may be replaced."""
         if self.cube.name.lower().endswith(".gz"):
             raise ConfigError(f"{self.cube}: a cube is written as plain FITS; name it .fits, and compress it later")
+        output_format(self.cube, "FITS")
         check_writable(self.cube, overwrite or resume)
         for path in self._companions:
             check_writable(path, overwrite or resume)

@@ -10,24 +10,24 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from painter_cli.arrays import Floats
-from painter_cli.atomic import atomic_write
+from painter_cli.figure_file import save_figure
 from painter_cli.simulation.compare import Comparison, Picture, matched
 
 COLUMNS = 5
 
 
-def write_figure(path: Path, cube: Picture, truth: Picture, comparison: Comparison, beam_mas: float) -> None:
-    """A PNG of a few planes across the band, aligned, on one field, with one brightness scale for each pair."""
+def write_figure(path: Path, cube: Picture, truth: Picture, comparison: Comparison, blur_mas: float) -> None:
+    """A few planes across the band, aligned, on one field, with one brightness scale for each pair."""
     planes = _choose_planes(truth)
     found = matched(cube, truth)
-    east, north, half = _view(truth, beam_mas)
+    east, north, half = _view(truth, blur_mas)
     figure = Figure(figsize=(max(2.3 * len(planes) + 0.9, 4.6), 5.5), layout="constrained")
     panels = figure.subplots(2, len(planes), sharex=True, sharey=True, squeeze=False)
     for (above, below), plane in zip(panels.T, planes, strict=True):
         shift = comparison.shift_mas[plane]
         moved = replace(cube, east=cube.east + shift[0], north=cube.north + shift[1])
         known, result = _brightness(truth.data[plane], truth), _brightness(found[plane], cube)
-        top = float(min(known.max(), 1.5 * result.max()))  # so that a star sharper than the beam does not hide the rest
+        top = float(min(known.max(), 1.5 * result.max()))  # a sharp star in the truth must not hide the rest
         _draw(above, known, truth, top)
         _draw(below, result, moved, top)
         if truth.wave is not None:
@@ -35,12 +35,11 @@ def write_figure(path: Path, cube: Picture, truth: Picture, comparison: Comparis
         below.set_xlabel("East (mas)")
     panels[0, 0].set(xlim=(east + half, east - half), ylim=(north - half, north + half), ylabel="Truth\nNorth (mas)")
     panels[1, 0].set_ylabel("Reconstruction\nNorth (mas)")
-    corner = 0.93 * half - beam_mas / 2
-    panels[1, 0].add_patch(Circle((east + corner, north - corner), beam_mas / 2, fill=False, color="white", lw=0.8))
+    corner = 0.93 * half - blur_mas / 2
+    panels[1, 0].add_patch(Circle((east + corner, north - corner), blur_mas / 2, fill=False, color="white", lw=0.8))
     chromatic = "" if comparison.chromatic_error is None else f", chromatic error {comparison.chromatic_error:.3f}"
-    figure.suptitle(f"Error {comparison.error:.3f}{chromatic} at a beam of {beam_mas:.3g} mas", fontsize=12)
-    with atomic_write(path) as stream:
-        figure.savefig(stream, format="png", dpi=110)
+    figure.suptitle(f"Error {comparison.error:.3f}{chromatic} at a resolution of {blur_mas:.3g} mas", fontsize=12)
+    save_figure(path, figure, dpi=110)
 
 
 def _choose_planes(truth: Picture) -> list[int]:
@@ -53,7 +52,7 @@ def _choose_planes(truth: Picture) -> list[int]:
     return sorted({int(np.abs(path - mark).argmin()) for mark in np.linspace(0, path[-1], COLUMNS)})
 
 
-def _view(truth: Picture, beam_mas: float) -> tuple[float, float, float]:
+def _view(truth: Picture, blur_mas: float) -> tuple[float, float, float]:
     """Centre (East, North) and half-width in mas of a square around nearly all of the truth's flux."""
     image = np.maximum(truth.data.sum(axis=0), 0)
     limits = np.array(
@@ -63,7 +62,7 @@ def _view(truth: Picture, beam_mas: float) -> tuple[float, float, float]:
         ]
     )
     east, north = limits.mean(axis=1)
-    return east, north, 0.6 * np.ptp(limits, axis=1).max() + beam_mas
+    return east, north, 0.6 * np.ptp(limits, axis=1).max() + blur_mas
 
 
 def _brightness(image: Floats, axes: Picture) -> Floats:
