@@ -1,6 +1,7 @@
 """`painter simulate`."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,11 +17,13 @@ if TYPE_CHECKING:
     from painter_cli.inputs.resample import SkyImage
     from painter_cli.simulation.canvas import Scene
     from painter_cli.simulation.coverage import Coverage
+    from painter_cli.simulation.faults import Faults
 
-SCENES = ("two_stars", "binary", "spotted_star", "star_ring", "line_disk", "ellipse")
+SCENES = ("two_stars", "binary", "spotted_star", "star_ring", "line_disk", "narrow_line", "ellipse")
 ARRAYS = ("3t", "4t", "5t", "6t", "mask")
 FIELD_IN_FRINGES = 8.7  # the field of the paper's experiment, in lambda / Bmax
 LIKE_PLANES = 64
+NARROW_LINE_CHANNELS = 400
 MAX_VOXELS = 2**28
 
 
@@ -48,13 +51,45 @@ class _Request:
     size: int | None
 
 
+_SHARE, _FACTOR, _ANGLE = Number(0, 1), Number(1e-6, 1e6), Number(0, 180)
+_FAULTS: dict[str, tuple[click.ParamType | None, str]] = {
+    "v2_gain": (_SHARE, "Relative error of each row of V2, common to its channels."),
+    "v2_tilt": (_SHARE, "Relative error of each row's slope, at the ends of the band."),
+    "t3phi_offset_deg": (_ANGLE, "Error of each row of T3PHI, common to its channels."),
+    "systematics": (
+        click.Choice(("hidden", "in-errors", "correlated")),
+        "Whether those three are in the error bars, and in OI_CORR too.  [default: hidden]",
+    ),
+    "v2_scale": (_FACTOR, "One factor on every V2."),
+    "error_factor": (_FACTOR, "The stated error bars over the true ones."),
+    "lost_rows": (_SHARE, "Share of the rows of V2 that lost their fringes."),
+    "smearing": (Number(0, 10), "Average over this many times EFF_BAND; 1 is a real channel."),
+    "tellurics": (_SHARE, "Share of the channels that are dim and noisy, as their error bars say."),
+    "noisy_channels": (_SHARE, "Share of the channels that are noisier than their error bars say."),
+    "false_visphi_deg": (_ANGLE, "A curved phase at each telescope, added to VISPHI."),
+    "amplitude": (
+        click.Choice(("v2", "visamp", "correlated-flux", "squared-flux")),
+        "How the amplitudes are given.  [default: v2]",
+    ),
+    "total_flux": (None, "Give a correlated flux its total flux, as OI_FLUX."),
+}
+"""The fields of `Faults`, each with the type of its flag (None for a switch) and its help."""
+
+
+def _fault_options(function: Callable[..., None]) -> Callable[..., None]:
+    for name, (kind, text) in reversed(_FAULTS.items()):
+        flag = f"--{name.replace('_', '-')}"
+        function = click.option(flag, type=kind, is_flag=kind is None, default=None, help=text)(function)
+    return function
+
+
 @click.command("simulate", short_help="Make noisy OIFITS, and its truth, from a known scene.")
 @click.argument("scene")
 @click.option("-o", "--output", type=options.PATH, help="The OIFITS file.  [default: SCENE.oifits]")
 @click.option("--array", type=click.Choice(ARRAYS), help="Telescopes, or an aperture mask.  [default: 6t]")
 @click.option("--like", type=options.PATH, multiple=True, metavar="FILE", help="Take the coverage of this OIFITS.")
 @options.targets
-@click.option("--channels", type=click.IntRange(1, 4096), help="Spectral channels.  [default: 8]")
+@click.option("--channels", type=click.IntRange(1, 4096), help="Spectral channels.  [default: 8; narrow_line 400]")
 @click.option("--wavelength-um", type=Number(0.01, 1e4), nargs=2, metavar="LO HI", help="The first and last channel.")
 @click.option("--field-mas", type=Number(1e-4, 1e7), help="Width of the scene.  [default: suits the array]")
 @click.option("--size", type=click.IntRange(32, 1024), help="Pixels on a side of a named scene.  [default: 128]")
@@ -66,20 +101,26 @@ class _Request:
     help="What is taken out of each row of VISPHI.  [default: offset, or none if --like has none]",
 )
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Seed of the noise.")
+@_fault_options
 @options.overwrite
 def command(
     output: Path | None, snr_db: float, noise_floor: float, visphi: Any, seed: int, overwrite: bool, **choices: Any
 ) -> None:
     """Observe SCENE, and write the data as OIFITS 2 with the true cube beside it (NAME.truth.fits).
 
-    SCENE is a FITS image or cube, or one of: two_stars, binary, spotted_star, star_ring, line_disk, ellipse.
+    SCENE is a FITS image or cube, or one of: two_stars, binary, spotted_star, star_ring, line_disk, narrow_line,
+    ellipse.
     """
     from painter_cli.atomic import check_writable
     from painter_cli.oifits.write import write_oifits
+    from painter_cli.oifits.write_tables import map_fits
+    from painter_cli.simulation.faults import Faults
     from painter_cli.simulation.observe import Noise, observe
 
-    request = _Request(**choices)
+    asked = {name: value for name in _FAULTS if (value := choices.pop(name)) is not None}
+    request, faults = _Request(**choices), Faults(**asked)
     _check(request)
+    _check_faults(faults)
     output = output or Path(f"{_name(request)}.oifits")
     output_format(output, "FITS")
     check_writable(output, overwrite)
@@ -91,15 +132,22 @@ def command(
 
     sky, coverage, usual_visphi = _plan(request)
     model: Any = visphi or usual_visphi
-    data = observe(sky, coverage, Noise(snr_db, noise_floor), None if model == "none" else model, seed)
+    data = observe(sky, coverage, Noise(snr_db, noise_floor), None if model == "none" else model, seed, faults)
     counts = {
         kind: sum(b.usable.sum() for b in data.blocks if b.kind == kind.lower()) for kind in ("V2", "T3PHI", "VISPHI")
     }
     if visphi not in (None, "none") and not counts["VISPHI"]:
         raise ConfigError(f"--visphi {visphi}: there are too few channels for anything to be left of VISPHI")
-    _write_truth(truth, sky, data)
+    if faults.false_visphi_deg and not counts["VISPHI"]:
+        raise ConfigError("--false-visphi-deg: there is no VISPHI to add it to; ask for some with --visphi")
     history = [f"Simulated with SNR {snr_db:g} dB, noise floor {noise_floor:g}, seed {seed}"]
+    history += [f"Fault: {name} = {value}" for name, value in asked.items()]
     write_oifits(output, data.target, data.blocks, data.stations, history)
+    _write_truth(truth, sky, data)
+    if not all(map_fits(*block.value.shape) for block in data.blocks if block.phase_model != "absolute"):
+        click.echo(f"warning: {output}: VISREFMAP would pass 64 MiB, so it is left out", err=True)
+    if faults.gives_visamp:
+        counts = {"VISAMP": counts.pop("V2"), **counts}
     click.echo(f"{output}: " + ", ".join(f"{count} {kind}" for kind, count in counts.items()))
     click.echo(f"{truth}: {' x '.join(map(str, sky.cube.shape[::-1]))} pixels of {sky.grid.pixel_mas:.4g} mas")
 
@@ -125,6 +173,13 @@ def _check(request: _Request) -> None:
         raise ConfigError("--wavelength-um: LO must be less than HI")
 
 
+def _check_faults(faults: "Faults") -> None:
+    if faults.total_flux and faults.amplitude in ("v2", "visamp"):
+        raise ConfigError("--total-flux goes with --amplitude correlated-flux or squared-flux")
+    if faults.systematics != "hidden" and not (faults.v2_gain or faults.v2_tilt or faults.t3phi_offset_deg):
+        raise ConfigError("--systematics describes --v2-gain, --v2-tilt and --t3phi-offset-deg; give one of them")
+
+
 def _plan(request: _Request) -> tuple["Scene", "Coverage", str]:
     """The scene, where it is sampled, and the kind of VISPHI to make unless another is asked for."""
     import numpy as np
@@ -140,7 +195,9 @@ def _plan(request: _Request) -> tuple["Scene", "Coverage", str]:
         selection = DataConfig(request.targets, wavelength_um=request.wavelength_um, visphi_sign=1)
         observation = load_observation(request.like, selection)
         coverage = coverages.of_observation(observation, _name(request))
-        wave = np.unique(np.quantile(coverage.wave, np.linspace(0, 1, LIKE_PLANES), method="nearest"))
+        wave = coverage.wave
+        if request.scene != "narrow_line":
+            wave = np.unique(np.quantile(wave, np.linspace(0, 1, LIKE_PLANES), method="nearest"))
         sky = _sky(request, image, wave, FIELD_IN_FRINGES / coverage.highest_frequency)
         return sky, coverage, "offset" if observation.count("visphi") else "none"
 
@@ -154,7 +211,8 @@ def _channels(request: _Request, image: "SkyImage | None", band_um: tuple[float,
     """Wavelengths in m: as asked, or else the image's own, or else eight across the array's band."""
     import numpy as np
 
-    count = request.channels or (8 if image is None or len(image.data) == 1 else len(image.data))
+    usual = NARROW_LINE_CHANNELS if request.scene == "narrow_line" else 8
+    count = request.channels or (usual if image is None or len(image.data) == 1 else len(image.data))
     low, high = np.array(request.wavelength_um or band_um) * 1e-6
     if image is not None and image.wave is not None and not request.wavelength_um:
         if not request.channels:

@@ -59,7 +59,7 @@ def free_shifts(blocks: Sequence[Block], planes: Planes) -> Floats:
             covered = planes.nearest(block.wave[block.usable.any(axis=0)])
             tied[covered.min() + 1 : covered.max() + 1] = True
             absolute[covered] |= block.phase_model == "absolute"
-            pinned[covered] |= block.phase_model != "offset+delay"
+            pinned[covered] |= block.unmeasured_terms < 2
     run = np.cumsum(~tied)
     common = np.isin(run, run[pinned])  # without a free delay, runs share the one phase centre
     columns = [common * 1.0] if common.any() else []

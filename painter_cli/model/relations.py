@@ -7,11 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from painter_cli.arrays import Floats, Integers
-from painter_cli.oifits.measurements import Block
+from painter_cli.oifits.measurements import FREE_MODELS, Block
 from painter_cli.oifits.observables import wrap
+from painter_cli.oifits.references import has_many_references, reference_weights, self_inclusion, shared_references
 from painter_cli.operators.phases import FreeTerms, PhaseOperator
-
-_MOST_REFERENCES = 32  # channels a datum, beyond which H would grow as the square of the channels
 
 
 @dataclass(frozen=True)
@@ -30,22 +29,17 @@ class Relations:
 
 
 def simplified(block: Block) -> Block:
-    """A free offset in place of a VISREFMAP by which the channels of a row share one reference of many channels.
-
-    A phase less the mean of the n - 1 others is n / (n - 1) times that phase less the mean of all n.
-    """
-    if block.reference_map is None or block.phase_model != "refmap":
+    """Free terms in place of a VISREFMAP by which the channels of a row share the same, numerous references."""
+    if block.reference_map is None:
         return block
-    marks, counts = block.reference_map, block.reference_map.sum(axis=2)
-    usable = block.usable & (counts > 0)
-    if counts[usable].sum() <= _MOST_REFERENCES * usable.sum():
+    if block.phase_model == "refmap" and (block.reference_order > 1 or not has_many_references(block)):
         return block
-    shared = marks.any(axis=1, keepdims=True, where=usable[..., np.newaxis])
-    if not ((marks == shared) | np.eye(len(block.wave), dtype=bool)).all(axis=2)[usable].all():
+    if (shared := shared_references(block)) is None:
         return block
-    scale = np.where(usable, counts / np.maximum(shared.sum(axis=2), 1), 1)
+    usable, scale = block.usable & block.reference_map.any(axis=2), self_inclusion(block, shared)
     value, error = wrap(np.where(usable, block.value, 0)) * scale, block.error * scale
-    return replace(block, value=value, error=error, usable=usable, phase_model="offset", reference_map=None)
+    model = FREE_MODELS[block.reference_order]
+    return replace(block, value=value, error=error, usable=usable, phase_model=model, reference_map=None)
 
 
 def relate(block: Block, sample: Integers, sign: Floats) -> Relations:
@@ -56,7 +50,7 @@ def relate(block: Block, sample: Integers, sign: Floats) -> Relations:
     if block.kind == "visphi" and block.phase_model in ("reference", "adjacent"):
         return _differences(block, sample[..., 0], sign[..., 0])
     if block.kind == "visphi" and block.phase_model == "refmap":
-        return _against_means(block, sample[..., 0], sign[..., 0])
+        return _against_references(block, sample[..., 0], sign[..., 0])
     slope = None
     if block.kind == "visphi" and block.phase_model != "absolute":
         wavenumber = 1 / block.wave[channel]
@@ -82,17 +76,21 @@ def _differences(block: Block, sample: Integers, sign: Floats) -> Relations:
     return Relations(row, channel, value, error, np.full(len(row), 2), samples, coefficients)
 
 
-def _against_means(block: Block, sample: Integers, sign: Floats) -> Relations:
-    """Each phase less the mean phase of the channels that VISREFMAP marks for it."""
+def _against_references(block: Block, sample: Integers, sign: Floats) -> Relations:
+    """Each phase less the polynomial through its VISREFMAP references. A datum's entries go by wavelength."""
     assert block.reference_map is not None
-    row, channel = np.nonzero(block.usable & block.reference_map.any(axis=2))
-    marked = block.reference_map[row, channel]
-    datum, column = np.nonzero(np.column_stack([np.ones(len(row), bool), marked]))
-    own, count = column == 0, marked.sum(axis=1)
-    where = row[datum], np.where(own, channel[datum], column - 1)
-    coefficients = sign[where] * np.where(own, 1, -1 / count[datum])
-    value, error = block.value[row, channel], block.error[row, channel]
-    return Relations(row, channel, value, error, count + 1, sample[where], coefficients, averaged=True)
+    counted = block.usable & block.reference_map.any(axis=2)
+    order, itself = np.argsort(block.wave, kind="stable"), np.eye(len(block.wave), dtype=bool)
+    parts = []
+    for row, (marks, own) in enumerate(zip(block.reference_map, counted, strict=True)):
+        involved = (marks | itself)[own][:, order]
+        weights = (itself - reference_weights(marks, block.wave, block.reference_order))[own][:, order]
+        channels = order[np.nonzero(involved)[1]]
+        parts.append((involved.sum(axis=1), sample[row, channels], sign[row, channels] * weights[involved]))
+    sizes, samples, coefficients = map(np.concatenate, zip(*parts, strict=True))
+    rows, channels = np.nonzero(counted)
+    value, error = block.value[counted], block.error[counted]
+    return Relations(rows, channels, value, error, sizes, samples, coefficients, averaged=True)
 
 
 def assemble(relations: Sequence[Relations], samples: int) -> PhaseOperator:

@@ -24,9 +24,22 @@ FREE_TERMS: dict[PhaseModel, int] = {
     "offset+delay": 2,
 }
 """How many terms of a + b / wavelength a row of VISPHI does not measure."""
+FREE_MODELS: tuple[PhaseModel, ...] = ("offset", "offset+delay")
+"""The models whose free terms are a polynomial in wavenumber, by its degree."""
 
-
-_ROW_FIELDS = ("value", "error", "given_error", "usable", "uv", "mjd", "rows", "reference_map", "stations", "loadings")
+_ROW_FIELDS = (
+    "value",
+    "error",
+    "given_error",
+    "usable",
+    "uv",
+    "mjd",
+    "rows",
+    "reference_map",
+    "stations",
+    "loadings",
+    "total_flux",
+)
 
 
 @dataclass(frozen=True)
@@ -61,7 +74,9 @@ class Block:
     rows: Integers  # (row,), index in that table
     phase_model: PhaseModel = "absolute"  # what a VISPHI is measured against
     reference_channel: int = 0  # for "reference"
-    reference_map: Booleans | None = None  # for "refmap": (row, channel, channel), [r, k] marks channel k's reference
+    # VISREFMAP, (row, channel, channel), in which [r, k] marks the references of channel k. It is there for "refmap",
+    # and for free terms that stand in for a map whose channels leave themselves out.
+    reference_map: Booleans | None = None
     sign: int = 1  # -1 if `value` is the negative of what the file holds
     given_error: Floats | None = None  # (row, channel), `error` before any floor; always set by load_observation
     stations: Texts | None = None  # (row, 2 or 3), the names of the telescopes' stations
@@ -71,6 +86,25 @@ class Block:
     array: str = ""  # ARRNAME
     amplitude: Amplitude = "v2"  # the column that a block of kind "v2" was made from
     free_flux: bool = False  # the total flux is unknown, so each channel's V2 is right only up to a common factor
+    # (row, channel), in the unit of a correlated flux: the file's amplitudes were divided by this, or its V2 by the
+    # square of this. With `free_flux` it is only a guess.
+    total_flux: Floats | None = None
+    reference_order: int = 0  # the degree of the polynomial in wavenumber that was fitted to the references
+
+    @property
+    def unmeasured_terms(self) -> int:
+        """How many terms of a polynomial in wavenumber a row of VISPHI does not measure."""
+        return FREE_TERMS[self.phase_model] + (self.reference_order if self.phase_model == "refmap" else 0)
+
+    @property
+    def extname(self) -> str:
+        """The name of the OIFITS table that holds these data."""
+        return "OI_VIS" if self.amplitude == "visamp" else self.observable.extname
+
+    @property
+    def columns(self) -> tuple[str, str]:
+        """The columns of that table that hold the values and their errors."""
+        return ("VISAMP", "VISAMPERR") if self.amplitude == "visamp" else self.observable.columns
 
     @property
     def observable(self) -> Observable:

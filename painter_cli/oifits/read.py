@@ -13,7 +13,8 @@ from painter_cli.oifits.container import open_fits
 from painter_cli.oifits.contents import Contents, FluxTable, Table
 from painter_cli.oifits.measurements import InputFile
 from painter_cli.oifits.observables import KIND_OF_TABLE
-from painter_cli.oifits.tables import phase_order, read_flux, read_table, wavelength_table
+from painter_cli.oifits.references import MOST_REFERENCES
+from painter_cli.oifits.tables import HIGH_ORDER, read_flux, read_table, wavelength_table
 from painter_cli.oifits.targets import read_targets
 
 _MEASUREMENTS = {*KIND_OF_TABLE, "OI_FLUX"}
@@ -69,8 +70,7 @@ def _read_measurements(hdus: fits.HDUList, file: int) -> tuple[list[Table], list
         except TableError as error:
             remarks.append(f"{name} (HDU {index}) is passed over: {error}")
             continue
-        if name == "OI_VIS" and tables[-1].block.phase_model != "absolute" and (phase_order(hdu) or 0) > 1:
-            reason = "PHIORDER above 1"
-            tables[-1] = tables[-1].without(True, reason)
-            remarks.append(f"OI_VIS (HDU {index}) is dropped: no VISPHI model allows for a {reason}")
+        if name == "OI_VIS" and HIGH_ORDER in dict(tables[-1].cuts):
+            needs = f"a VISREFMAP of at most {MOST_REFERENCES} references a channel"
+            remarks.append(f"OI_VIS (HDU {index}): its VISPHI is dropped, because a {HIGH_ORDER} needs {needs}")
     return tables, fluxes, remarks

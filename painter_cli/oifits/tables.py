@@ -12,7 +12,9 @@ from painter_cli.oifits.columns import TableError, keyword
 from painter_cli.oifits.contents import FluxTable, Table
 from painter_cli.oifits.measurements import Block
 from painter_cli.oifits.observables import OBSERVABLES, Kind, wrap
+from painter_cli.oifits.references import has_many_references, read_map, read_order
 
+HIGH_ORDER = "PHIORDER above 1"
 _HUGE = 1e30  # a number beyond this, or an error below its inverse, is filler whose square may overflow
 _LONGEST_WAVE = 0.05  # m; a longer one is in some other unit
 
@@ -89,12 +91,6 @@ def read_flux(hdu: fits.BinTableHDU, grid: fits.BinTableHDU) -> FluxTable:
     )
 
 
-def phase_order(hdu: fits.BinTableHDU) -> int | None:
-    """PHIORDER: the degree of the polynomial in wavenumber that was taken out of each row."""
-    text = keyword(hdu, "PHIORDER").removesuffix(".0")
-    return int(text) if text.isdecimal() else None
-
-
 def _channels(grid: fits.BinTableHDU) -> tuple[Floats, Floats]:
     """Wavelengths (NaN where unusable) and widths (0 where unknown), m."""
     wave = columns.metres(grid, "EFF_WAVE")
@@ -139,13 +135,17 @@ def _stations(hdus: fits.HDUList, hdu: fits.BinTableHDU, count: int) -> Texts | 
 
 def _with_phase_model(table: Table, hdu: fits.BinTableHDU) -> Table:
     """Follow PHITYP, PHIORDER and VISREFMAP. Where they are silent, an offset and a delay may have been removed."""
-    meaning, order = keyword(hdu, "PHITYP").lower(), phase_order(hdu)
+    meaning, order = keyword(hdu, "PHITYP").lower(), read_order(hdu, "PHIORDER")
+    marks = None if meaning == "absolute" else read_map(hdu, len(table.block.wave))
+    if not meaning and order is None and marks is not None and keyword(hdu, "AMPTYP").lower() == "differential":
+        meaning = "absolute"  # The map is there for the amplitudes, and the standard's default holds for the phases.
     table = replace(table, described=meaning in ("absolute", "differential") or order is not None)
     if meaning == "absolute":
         return table.changed(phase_model="absolute")
-    if not order and columns.has(hdu, "VISREFMAP"):
-        rows, channels = table.block.value.shape
-        marks = columns.cells(hdu, "VISREFMAP").astype(bool)
-        if marks.shape[1] == channels**2 and marks.any():
-            return table.changed(phase_model="refmap", reference_map=marks.reshape(rows, channels, channels))
-    return table.changed(phase_model="offset" if order == 0 else "offset+delay")
+    if marks is not None:
+        order = order or 0
+        # Free terms say as much as a mean of all the channels, or a line through the same channels for each.
+        if not ((order == 0 and marks.all()) or (order == 1 and (marks == marks[:, :1]).all())):
+            table = table.changed(phase_model="refmap", reference_map=marks, reference_order=order)
+            return table.without(order > 1 and has_many_references(table.block), HIGH_ORDER)
+    return table.changed(phase_model="offset" if order == 0 else "offset+delay").without((order or 0) > 1, HIGH_ORDER)

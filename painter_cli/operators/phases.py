@@ -9,7 +9,7 @@ from scipy import sparse
 from painter_cli.arrays import Booleans, Floats, Integers
 from painter_cli.oifits.observables import wrap
 
-_MOST_DELAY_CYCLES = 40
+_MOST_DELAY_CYCLES = 40  # The search for a delay stops at this many turns across the band, which bounds its cost.
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class PhaseOperator:
     """H and Z. The last `len(free.slope)` rows of H are those with free terms."""
 
     matrix: sparse.csr_array  # (datum, sample)
-    averaged: Booleans  # (datum,): the row is its first entry less a mean of others, each on that entry's branch
+    averaged: Booleans  # (datum,): the row is one phase less a weighted mean of others, its entries going by wavelength
     free: FreeTerms
 
     @property
@@ -81,13 +81,22 @@ class PhaseOperator:
         """H phase. Up to whole turns, it does not depend on the branch of any phase."""
         result = self.matrix @ phase
         if self.averaged.any():
-            rows = self.matrix[self.averaged]
-            first, sizes = rows.indptr[:-1], np.diff(rows.indptr)
-            signed = np.sign(rows.data) * phase[rows.indices]
-            terms = np.abs(rows.data) * wrap(signed + np.repeat(signed[first], sizes))
-            terms[first] = 0
-            result[self.averaged] = np.add.reduceat(terms, first)
+            samples, starts, weights = self._steps
+            steps = wrap(np.diff(phase[samples], append=0))
+            result[self.averaged] = np.add.reduceat(weights * steps, starts)
         return result
+
+    @cached_property
+    def _steps(self) -> tuple[Integers, Integers, Floats]:
+        """The averaged rows as weighted sums of the steps in phase from each entry to the next, which seldom wrap.
+
+        This gives the entries' samples, the first entry of each row, and the weights. A row's samples lie along one
+        baseline and its coefficients sum to zero, so the step from its last entry has no weight.
+        """
+        rows = self.matrix[self.averaged]
+        weights = -np.cumsum(rows.data)
+        weights[rows.indptr[1:] - 1] = 0
+        return rows.indices, rows.indptr[:-1], weights
 
     def adjoint(self, values: Floats) -> Floats:
         return self.matrix.T @ values

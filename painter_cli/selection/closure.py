@@ -7,8 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from painter_cli.arrays import Complexes, Floats
+from painter_cli.arrays import Booleans, Complexes, Floats
 from painter_cli.oifits.measurements import Block
+from painter_cli.oifits.references import reference_weights
 
 Verdict = Literal["agrees", "opposite", "undecided", "disagrees", "untested"]
 
@@ -55,7 +56,7 @@ def close_triangles(visphi: Sequence[Block], t3phi: Sequence[Block]) -> Triangle
     weight = (usable[row].all(1) & closure_usable) / np.maximum(variance, 1e-20)
     if all(block.reference_map is not None for block in visphi):
         marks = _live(visphi, "reference_map")[row[:, 0]]
-        closure = closure - np.angle(np.einsum("tkj,tj->tk", marks, np.exp(1j * closure) * closure_usable))
+        closure = _less_references(closure, marks & closure_usable[:, np.newaxis], weight, visphi[0])
     return Triangles(closed, closure, weight, visphi[0].wave) if weight.any() else None
 
 
@@ -81,6 +82,16 @@ def compare(triangles: Triangles | None, terms: int) -> Comparison:
     if abs(evidence) <= _SIGMAS:
         return Comparison("undecided", same, flipped)
     return Comparison("agrees" if evidence > 0 else "opposite", same, flipped)
+
+
+def _less_references(phase: Floats, marks: Booleans, weight: Floats, visphi: Block) -> Floats:
+    """Phases (row, channel), measured against their references as that block's VISPHI is."""
+    if not visphi.reference_order:
+        return phase - np.angle(np.einsum("tkj,tj->tk", marks, np.exp(1j * phase)))
+    flat = _detrend(phase, weight, visphi.wave, 2)  # The fit removes a line anyway, and without it no phase wraps.
+    for row, own in zip(flat, marks, strict=True):
+        row -= reference_weights(own, visphi.wave, visphi.reference_order) @ row
+    return flat
 
 
 def _live(blocks: Sequence[Block], name: str) -> np.ndarray:

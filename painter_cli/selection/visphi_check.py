@@ -14,6 +14,8 @@ from painter_cli.selection.visphi_models import with_model
 
 _SIGNED: tuple[Verdict, ...] = ("agrees", "opposite")
 _OVERRIDE = "data.visphi_sign = 1 or -1"
+_CENTRED_SIGMAS = 0.3  # By chance, about one mean in four is within this many standard errors of zero.
+_CENTRED_SHARE, _LEAST_ROWS = 0.8, 6  # Chance then centres this share of this many rows once in 200 tables.
 
 
 @dataclass(frozen=True)
@@ -84,8 +86,9 @@ def _test(indices: Sequence[int], tables: Sequence[Table], files: Sequence[Conte
     if follow_file and model == "absolute" and _offsets_removed(blocks):
         model = "offset+delay"
     triangles = _triangles(blocks, tables)
-    found = compare(triangles, FREE_TERMS[model])
-    if follow_file and found.verdict == "disagrees" and FREE_TERMS[model] < 2:
+    terms = min(first.unmeasured_terms, 2) if model == first.phase_model else FREE_TERMS[model]
+    found = compare(triangles, terms)
+    if follow_file and found.verdict == "disagrees" and terms < 2:
         loose = compare(triangles, 2)
         if loose.verdict not in ("disagrees", "untested"):
             found, model = loose, "offset+delay"
@@ -113,14 +116,19 @@ def _triangles(visphi: Sequence[Block], tables: Sequence[Table]) -> Triangles | 
 
 
 def _offsets_removed(blocks: Sequence[Block]) -> bool:
-    """Whether nearly every row averages to zero far better than its own scatter allows by chance.
+    """Whether nearly every row averages to zero far better than chance allows, given its phases at the band's ends.
 
-    Closure cannot show this where T3PHI is near zero or absent.
+    Closure cannot show this where T3PHI is near zero or absent. A rotating disc's phases average to zero as well, but
+    they are also zero in the continuum at either end, and then only a mean far below the noise counts.
     """
-    phase = np.ma.concatenate([np.ma.masked_array(block.value, ~block.usable) for block in blocks])
-    phase = phase[phase.count(1) >= 3]
-    centred = np.abs(phase.mean(1)) < 0.3 * phase.std(1) / np.sqrt(phase.count(1))
-    return len(phase) >= 6 and bool(centred.mean() >= 0.8)
+    centred = []
+    for block in blocks:
+        order = np.argsort(block.wave)
+        for value, usable in zip(block.value[:, order], block.usable[:, order], strict=True):
+            if len(phase := value[usable]) >= 3:
+                ends = np.sqrt((phase[0] ** 2 + phase[-1] ** 2) / 2)
+                centred.append(abs(phase.mean()) < _CENTRED_SIGMAS * min(ends, phase.std()) / np.sqrt(len(phase)))
+    return len(centred) >= _LEAST_ROWS and bool(np.mean(centred) >= _CENTRED_SHARE)
 
 
 def _with_siblings(group: _Group, groups: Sequence[_Group]) -> _Group:

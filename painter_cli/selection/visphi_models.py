@@ -5,7 +5,8 @@ import numpy as np
 from painter_cli.arrays import Integers
 from painter_cli.config.schema import DataConfig
 from painter_cli.oifits.contents import Table
-from painter_cli.oifits.measurements import FREE_TERMS, Block, PhaseModel
+from painter_cli.oifits.measurements import FREE_MODELS, Block, PhaseModel
+from painter_cli.oifits.references import self_inclusion, shared_references
 from painter_cli.selection.cuts import channels_in_range, is_fringe_tracker, matches
 
 
@@ -25,9 +26,9 @@ def resolve_model(table: Table, config: DataConfig) -> Table:
 
 def with_model(table: Table, model: PhaseModel) -> Table:
     """Give the table this model, less the rows that have no more wavelengths than it has free terms."""
-    if model != "refmap":
+    if model != table.block.phase_model:
         table = table.changed(phase_model=model, reference_map=None)
-    few = _distinct_wavelengths(table.block) <= FREE_TERMS[model]
+    few = _distinct_wavelengths(table.block) <= table.block.unmeasured_terms
     return table.without(few[:, np.newaxis], f'too few channels for data.visphi_model "{model}"')
 
 
@@ -51,15 +52,14 @@ def _with_reference(table: Table, reference_um: float | None) -> Table:
 def _with_usable_map(table: Table, config: DataConfig) -> Table:
     """The cube cannot supply reference channels that were left out.
 
-    Where all the channels of a row share their reference, a free offset stands in for it.
+    Where all the channels of a row share their references, free terms stand in for them.
     """
-    block, marks = table.block, table.block.reference_map
+    block, marks, order = table.block, table.block.reference_map, table.block.reference_order
     assert marks is not None
-    itself = np.eye(len(block.wave), dtype=bool)
-    counted = marks & block.usable[:, :, np.newaxis]
-    shared = np.any(counted, axis=1, keepdims=True)
-    common = ((marks == shared) | itself)[block.usable].all()
-    if common and (shared[:, 0] & ~block.usable).any():
-        return table.changed(phase_model="offset")
-    table = table.without((marks & ~channels_in_range(block.wave, config)).any(2), "reference channel not usable")
-    return table.without(~(marks & ~itself).any(2), "no reference channel in VISREFMAP")
+    others = marks.sum(axis=2) - marks.diagonal(axis1=1, axis2=2)
+    table = table.without(others <= order, "no reference channel in VISREFMAP")
+    shared = shared_references(block)
+    if shared is not None and order <= 1 and (shared & ~block.usable).any():
+        rescaled = (self_inclusion(table.block, shared) < 1 - 1e-9).any()
+        return table.changed(phase_model=FREE_MODELS[order], reference_map=marks if rescaled else None)
+    return table.without((marks & ~channels_in_range(block.wave, config)).any(2), "reference channel not usable")

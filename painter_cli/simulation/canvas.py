@@ -3,14 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
-from painter_cli.arrays import Floats
+from painter_cli.arrays import Complexes, Floats
 from painter_cli.grid import Grid
+from painter_cli.operators.fourier import transform_once
+from painter_cli.planes import nearest_plane
 
 Position = tuple[float, float]
 """East and North of the phase centre, mas."""
 
 SUBPIXELS = 5
+_BELL_REACH = 4.5  # Beyond this many half widths, a Gaussian is under a millionth of its peak.
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,31 @@ class Scene:
         """The short and long ends of each plane, m."""
         half = channel_widths(self.wave) / 2
         return self.wave - half, self.wave + half
+
+    @property
+    def pixel_mas(self) -> float:
+        return self.grid.pixel_mas
+
+    @property
+    def field_mas(self) -> float:
+        return self.grid.field_mas
+
+    def brightest(self, beam_mas: float) -> Position:
+        """The brightest pixel of the mean image, after a Gaussian blur whose FWHM is `beam_mas`."""
+        sigma = beam_mas / self.pixel_mas / np.sqrt(8 * np.log(2))
+        image = gaussian_filter(self.cube.mean(axis=0, dtype=float), sigma, mode="constant")
+        row, column = np.unravel_index(image.argmax(), image.shape)
+        return float(self.grid.east[column]), float(self.grid.north[row])
+
+    def visibility(self, frequency: Floats, wave: Floats) -> Complexes:
+        """(row, channel, leg), for `frequency` (row, channel, leg, 2). Each channel sees the plane nearest `wave`."""
+        visibility = np.empty(frequency.shape[:-1], complex)
+        planes = nearest_plane(self.wave, wave)
+        for plane in np.unique(planes):
+            chosen = frequency[:, planes == plane]
+            values = transform_once(self.cube[plane].astype(float), self.grid.per_pixel(chosen.reshape(-1, 2)))
+            visibility[:, planes == plane] = values.reshape(chosen.shape[:-1])
+        return visibility * np.exp(-2j * np.pi * (frequency @ self.grid.centre_mas))
 
 
 def channel_widths(wave: Floats) -> Floats:
@@ -100,8 +129,10 @@ class Canvas:
         radius, azimuth = self._polar(outline)
         brightness = _bell(radius) * (1 - _bell(radius / 0.3))
         velocity = speed * np.cos(azimuth) / np.sqrt(np.maximum(radius, 0.3))
-        cube = np.array([self._binned(brightness * _bell(2 * (colour - velocity) / width)) for colour in self.colour])
-        return cube / cube.sum(axis=(1, 2)).max()
+        cube = np.zeros((len(self.wave), self.grid.size, self.grid.size))
+        for plane in np.flatnonzero(np.abs(self.colour) < np.abs(velocity).max() + _BELL_REACH * width / 2):
+            cube[plane] = self._binned(brightness * _bell(2 * (self.colour[plane] - velocity) / width))
+        return cube / (cube.sum(axis=(1, 2)).max() or 1.0)
 
     def _unit(self, fine: Floats) -> Floats:
         image = self._binned(fine)
@@ -110,4 +141,4 @@ class Canvas:
 
 def _bell(offset: Floats) -> Floats:
     """A Gaussian that is 1/2 at 1, and 0 where it would be under a millionth."""
-    return np.where(np.abs(offset) < 4.5, 0.5 ** (offset**2), 0.0)
+    return np.where(np.abs(offset) < _BELL_REACH, 0.5 ** (offset**2), 0.0)

@@ -1,13 +1,10 @@
 """Where an observation samples the Fourier plane: array presets under Earth rotation, or the rows of real files."""
 
-import warnings
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
-from astropy.io import fits
 
-from painter_cli.arrays import Floats, Integers
+from painter_cli.arrays import Floats, Texts
 from painter_cli.oifits.measurements import Block, Observation, Target
 from painter_cli.oifits.observables import Kind
 from painter_cli.oifits.write import Stations
@@ -102,46 +99,43 @@ def of_array(array: Array, wave: Floats, name: str) -> Coverage:
     seen = np.concatenate([project(array, night) for night in ground])  # (night and epoch, telescope, 2)
     days = np.linspace(-array.hours, array.hours, array.epochs) / 24
     mjd = np.add.outer(FIRST_NIGHT_MJD + 0.25 + np.arange(nights), days).ravel()
-    first_station = np.repeat(np.arange(nights) * telescopes, array.epochs)
+    names = np.char.mod("S%d", 1 + np.arange(nights * telescopes)).reshape(nights, telescopes)
+    in_use = np.repeat(names, array.epochs, axis=0)  # (night and epoch, telescope)
 
     pairs = np.column_stack(np.triu_indices(telescopes, 1))
     triangles = np.insert(pairs[telescopes - 1 :], 0, 0, axis=1)
     baselines = seen[:, pairs[:, 1:]] - seen[:, pairs[:, :1]]
     legs = seen[:, np.roll(triangles, -1, axis=1)] - seen[:, triangles]
-    blocks = _empty_block("v2", baselines, mjd, wave), _empty_block("t3phi", legs, mjd, wave)
-    rows = tuple(np.concatenate([first + group for first in first_station]) for group in (pairs, triangles))
+    blocks = (
+        _empty_block("v2", baselines, in_use[:, pairs], mjd, wave),
+        _empty_block("t3phi", legs, in_use[:, triangles], mjd, wave),
+    )
     positions = np.pad(ground.reshape(-1, 2), ((0, 0), (0, 1)))
-    return Coverage(Target(name, 0.0, array.declination_deg), blocks, Stations(positions, rows))
+    stations = dict(zip(names.ravel().tolist(), positions, strict=True))
+    return Coverage(Target(name, 0.0, array.declination_deg), blocks, stations)
 
 
 def of_observation(observation: Observation, name: str) -> Coverage:
-    """The V2 and T3PHI rows of real files, with their flags. The stations keep their identity, not their places."""
-    blocks = tuple(block for block in observation.blocks if block.kind != "visphi")
-    numbers: dict[tuple[int, str, int], int] = {}
-    rows = []
-    for block in blocks:
-        array, indices = _stations(observation.files[block.file].path, block)
-        labels = [numbers.setdefault((block.file, array, index), len(numbers)) for index in indices.ravel().tolist()]
-        rows.append(np.reshape(labels, indices.shape))
-    return Coverage(replace(observation.target, name=name), blocks, Stations(np.zeros((len(numbers), 3)), tuple(rows)))
+    """The V2 and T3PHI rows of real files, with their flags. The stations keep their names, not their places."""
+    blocks = []
+    stations: dict[str, Floats] = {}
+    for real in observation.blocks:
+        if real.kind != "visphi":
+            unnamed = np.tile(["S1", "S2", "S3"][: max(real.observable.legs, 2)], (len(real.rows), 1))
+            names = unnamed if real.stations is None else real.stations
+            stations |= dict.fromkeys(names.ravel().tolist(), np.zeros(3))
+            as_ideal = replace(real, given_error=None, loadings=None, amplitude="v2", free_flux=False, total_flux=None)
+            blocks.append(replace(as_ideal, stations=names))
+    return Coverage(replace(observation.target, name=name), tuple(blocks), stations)
 
 
-def _stations(path: Path, block: Block) -> tuple[str, Integers]:
-    """ARRNAME and STA_INDEX (row, 2 or 3) of a block; made-up indices if its table has none that can be read."""
-    count = 3 if block.kind == "t3phi" else 2
-    try:
-        with warnings.catch_warnings(action="ignore"), fits.open(path) as hdus:
-            table = hdus[block.hdu]
-            indices = np.array(table.data["STA_INDEX"][block.rows], int).reshape(len(block.rows), count)
-            return str(table.header.get("ARRNAME")), indices
-    except (OSError, EOFError, LookupError, TypeError, ValueError):
-        return "", np.tile(np.arange(count), (len(block.rows), 1))
-
-
-def _empty_block(kind: Kind, uv: Floats, mjd: Floats, wave: Floats) -> Block:
-    """`uv` is (epoch, row, leg, 2) in m, and `mjd` (epoch,)."""
+def _empty_block(kind: Kind, uv: Floats, stations: Texts, mjd: Floats, wave: Floats) -> Block:
+    """`uv` is (epoch, row, leg, 2) in m, `stations` (epoch, row, 2 or 3), and `mjd` (epoch,)."""
     wave = wave.astype(np.float32).astype(float)  # as OIFITS stores it
     shape = uv.shape[0] * uv.shape[1], len(wave)
     values = np.zeros(shape), np.ones(shape), np.ones(shape, bool)
     rows = np.concatenate(list(uv)), np.repeat(mjd, uv.shape[1])
-    return Block(kind, "SIMULATED", *values, wave, channel_widths(wave), *rows, file=0, hdu=0, rows=np.arange(shape[0]))
+    block = Block(
+        kind, "SIMULATED", *values, wave, channel_widths(wave), *rows, file=0, hdu=0, rows=np.arange(shape[0])
+    )
+    return replace(block, stations=np.concatenate(list(stations)))

@@ -1,18 +1,40 @@
-"""Noisy V2, closure phases and differential phases of a known sky."""
+"""Noisy V2, closure phases and differential phases of a known source."""
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.errors import ConfigError
 from painter_cli.oifits.measurements import FREE_TERMS, Block, PhaseModel
-from painter_cli.operators.fourier import transform_once
-from painter_cli.planes import nearest_plane
-from painter_cli.simulation.canvas import Scene
+from painter_cli.oifits.observables import wrap
+from painter_cli.oifits.squares import squared
+from painter_cli.simulation.canvas import Position
 from painter_cli.simulation.coverage import Coverage
+from painter_cli.simulation.faults import Faults, Instrument
 
 UNIFORM_PHASE_ERROR = np.pi / np.sqrt(3)
+IDEAL = Faults()
+_LEAST_NODES = 5  # With these, and three more for each turn of a fringe, the integral over a band is good to 1e-6.
+
+
+class Source(Protocol):
+    """What can be observed: a cube of pixels, or shapes with analytic visibilities."""
+
+    @property
+    def pixel_mas(self) -> float:
+        """The side of its pixels, or 0 if it has none."""
+
+    @property
+    def field_mas(self) -> float:
+        """The side of a square that holds all its flux."""
+
+    def brightest(self, beam_mas: float) -> Position:
+        """The place of its brightest star, as seen with that resolution."""
+
+    def visibility(self, frequency: Floats, wave: Floats) -> Complexes:
+        """(row, channel, leg), at `frequency` (row, channel, leg, 2) in cycles/mas and `wave` (channel,) in m."""
 
 
 @dataclass(frozen=True)
@@ -28,57 +50,80 @@ class Noise:
         return float(10 ** (-self.snr_db / 20))
 
 
-def observe(sky: Scene, coverage: Coverage, noise: Noise, visphi: PhaseModel | None, seed: int) -> Coverage:
-    """`coverage` with its blocks measured, followed by a VISPHI block for each V2 block with channels enough."""
-    limit = 0.5 / coverage.highest_frequency
-    if sky.grid.pixel_mas > limit:
+def observe(
+    sky: Source, coverage: Coverage, noise: Noise, visphi: PhaseModel | None, seed: int, faults: Faults = IDEAL
+) -> Coverage:
+    """`coverage` with its blocks measured, followed by a VISPHI block for each V2 block with channels enough.
+
+    The faults have a random stream of their own, so one seed gives the same noise with them and without.
+    """
+    beam_mas = 0.5 / coverage.highest_frequency
+    if sky.pixel_mas > beam_mas:
         raise ConfigError(
-            f"the scene's pixel of {sky.grid.pixel_mas:.4g} mas is too coarse for the longest baseline, which needs "
-            f"{limit:.4g} mas or less; use more pixels or a smaller --field-mas"
+            f"the scene's pixel of {sky.pixel_mas:.4g} mas is too coarse for the longest baseline, which needs "
+            f"{beam_mas:.4g} mas or less; use more pixels or a smaller --field-mas"
         )
-    tables = list(zip(coverage.blocks, coverage.stations.rows, strict=True))
+    tables = [(block, _seen(sky, block, faults.smearing, beam_mas)) for block in coverage.blocks]
     if visphi is not None:
         tables += [
-            (replace(block, kind="visphi", phase_model=visphi), rows)
-            for block, rows in tables
+            (replace(block, kind="visphi", phase_model=visphi), visibility)
+            for block, visibility in tables
             if block.kind == "v2" and len(np.unique(block.wave)) > FREE_TERMS[visphi]
         ]
     generator = np.random.default_rng(seed)
-    blocks = tuple(_measure(block, _visibility(sky, block), noise, generator) for block, _ in tables)
-    return replace(coverage, blocks=blocks, stations=replace(coverage.stations, rows=tuple(rows for _, rows in tables)))
+    instrument = Instrument(faults, coverage.wave, np.random.default_rng([seed, 1]))
+    measured = [_measure(block, visibility, noise, instrument, generator) for block, visibility in tables]
+    return replace(coverage, blocks=tuple(map(instrument.miscalibrate, measured)))
 
 
-def _visibility(sky: Scene, block: Block) -> Complexes:
-    """(row, channel, leg). Each channel sees the nearest plane."""
-    frequency = np.nan_to_num(block.frequency, posinf=0, neginf=0)
-    visibility = np.empty(frequency.shape[:-1], complex)
-    planes = nearest_plane(sky.wave, block.wave)
-    for plane in np.unique(planes):
-        chosen = frequency[:, planes == plane]
-        values = transform_once(sky.cube[plane].astype(float), sky.grid.per_pixel(chosen.reshape(-1, 2)))
-        visibility[:, planes == plane] = values.reshape(chosen.shape[:-1])
-    return visibility * np.exp(-2j * np.pi * (frequency @ sky.grid.centre_mas))
+def _seen(sky: Source, block: Block, smearing: float, beam_mas: float) -> Complexes:
+    """(row, channel, leg): the mean visibility over `smearing` times each channel's band.
+
+    The fringes are tracked on the brightest star, so its own phase does not turn within a channel.
+    """
+    if not smearing:
+        return sky.visibility(block.frequency, block.wave)
+    width = np.minimum(smearing * block.band / block.wave, 1.0)[:, np.newaxis, np.newaxis]
+    turns = np.sqrt(2) * sky.field_mas * np.linalg.norm(block.frequency * width, axis=-1).max()
+    nodes, weights = np.polynomial.legendre.leggauss(_LEAST_NODES + int(3 * turns))
+    tracked = sky.brightest(beam_mas)
+    total = np.zeros(block.frequency.shape[:-1], complex)
+    for node, weight in zip(nodes / 2, weights / 2, strict=True):
+        frequency = block.frequency / (1 + node * width)
+        tracking = np.exp(2j * np.pi * ((frequency - block.frequency) @ tracked))
+        total += weight * tracking * sky.visibility(frequency, block.wave)
+    return total
 
 
-def _measure(block: Block, visibility: Complexes, noise: Noise, generator: np.random.Generator) -> Block:
-    power = np.maximum(np.abs(visibility) ** 2, 1e-16)
-    if block.kind == "v2":
-        value = power[..., 0]
-        error = 2 * np.sqrt(value * (value * noise.relative**2 + noise.floor**2) + noise.floor**4)
+def _measure(
+    block: Block, visibility: Complexes, noise: Noise, instrument: Instrument, generator: np.random.Generator
+) -> Block:
+    deviates = generator.standard_normal(block.value.shape)
+    wild = generator.random(deviates.shape) < noise.outliers
+    deviates = np.where(wild, np.sign(deviates) * generator.uniform(8, 20, deviates.shape), deviates)
+    deviates *= instrument.hidden_noise(block)
+    power, stated = np.maximum(np.abs(visibility) ** 2, 1e-16), instrument.stated_noise(block)
+    if block.observable.is_phase:
+        value = block.observable.predict(visibility)
+        if block.kind == "visphi":
+            value = _detrend(value + instrument.false_phase(block), block.wave, FREE_TERMS[block.phase_model])
+        error = stated * np.sqrt(noise.relative**2 + (noise.floor**2 / power).sum(axis=-1))
+        error = np.minimum(error, UNIFORM_PHASE_ERROR)
+        value = wrap(value + error * deviates)
     else:
-        value = np.angle(visibility.prod(axis=-1))
-        error = np.minimum(np.sqrt(noise.relative**2 + (noise.floor**2 / power).sum(axis=-1)), UNIFORM_PHASE_ERROR)
-    if block.kind == "visphi":
-        value = _detrend(value, block.wave, FREE_TERMS[block.phase_model])
-
-    deviates = generator.standard_normal(value.shape)
-    wild = generator.random(value.shape) < noise.outliers
-    value = value + error * np.where(wild, np.sign(deviates) * generator.uniform(8, 20, value.shape), deviates)
-    return replace(block, value=value if block.kind == "v2" else np.angle(np.exp(1j * value)), error=error, sign=1)
+        v2 = power[..., 0] * instrument.kept_fringes(block)
+        variance = v2 * noise.relative**2 + noise.floor**2  # of the amplitude
+        if instrument.faults.gives_visamp:
+            error = stated * np.sqrt(variance)
+            value, error = squared(np.sqrt(v2) + error * deviates, error)
+        else:
+            error = 2 * stated * np.sqrt(v2 * variance + noise.floor**4)
+            value = v2 + error * deviates
+    return replace(block, value=value, error=error)
 
 
 def _detrend(phase: Floats, wave: Floats, terms: int) -> Floats:
     """Each row of `phase` (row, channel), unwrapped, less its least-squares fit by `terms` of a + b / lambda."""
-    basis = np.vander(np.nan_to_num(np.nanmean(wave) / wave - 1), terms, increasing=True)
+    basis = np.vander(wave.mean() / wave - 1, terms, increasing=True)
     unwrapped = np.unwrap(phase, axis=1)
     return unwrapped - (basis @ np.linalg.lstsq(basis, unwrapped.T)[0]).T

@@ -57,9 +57,18 @@ def star_ring(canvas: Canvas) -> Scene:
 
 def line_disk(canvas: Canvas) -> Scene:
     """A star and a rotating disc that shines in an emission line in the middle of the band; the South-East recedes."""
+    return _rotating_disc(canvas, speed=0.35, width=0.3)
+
+
+def narrow_line(canvas: Canvas) -> Scene:
+    """The source of `line_disk`, with a line that covers about 3 % of the band. It needs hundreds of channels."""
+    return _rotating_disc(canvas, speed=0.016, width=0.014)
+
+
+def _rotating_disc(canvas: Canvas, speed: float, width: float) -> Scene:
     continuum = 0.7 * canvas.star(_outline(canvas, 0.09), 0.3)
     continuum += 0.3 * canvas.gaussian(_outline(canvas, 0.18, aspect=0.6, angle_deg=120))
-    line = canvas.line(_outline(canvas, 0.3, aspect=0.6, angle_deg=120), speed=0.35, width=0.3)
+    line = canvas.line(_outline(canvas, 0.3, aspect=0.6, angle_deg=120), speed, width)
     return canvas.scene(list(continuum + line))
 
 
@@ -69,7 +78,7 @@ def ellipse(canvas: Canvas) -> Scene:
 
 
 SCENES: dict[str, Callable[[Canvas], Scene]] = {
-    scene.__name__: scene for scene in (two_stars, binary, spotted_star, star_ring, line_disk, ellipse)
+    scene.__name__: scene for scene in (two_stars, binary, spotted_star, star_ring, line_disk, narrow_line, ellipse)
 }
 
 

@@ -3,8 +3,16 @@ import pytest
 from astropy.io import fits
 
 from painter_cli.config.schema import DataConfig
+from painter_cli.grid import Grid
+from painter_cli.model.relations import assemble, relate
+from painter_cli.oifits.observables import wrap
+from painter_cli.oifits.write import write_oifits
 from painter_cli.selection.observation import load_observation
-from tests.oifits.handmade import WAVE, add_column, binary, save
+from painter_cli.simulation.canvas import Canvas
+from painter_cli.simulation.coverage import ARRAYS, of_array
+from painter_cli.simulation.observe import Noise, observe
+from painter_cli.simulation.scenes import line_disk
+from tests.oifits.handmade import WAVE, add_column, binary, save, visibility
 
 ABSOLUTE = {"PHITYP": "absolute"}
 
@@ -146,6 +154,52 @@ def test_reference_map(load):
     np.testing.assert_array_equal(block.reference_map[3], previous)
     assert block.usable[0].tolist() == [False] + [True] * 11
     assert load(with_map(previous), wavelength_um=(1.55, 1.8))[0][0].usable[0].sum() == 9
+
+
+def test_a_map_that_is_there_for_the_amplitudes_leaves_the_phases_absolute(load):
+    hdus = binary(terms=0, vis_header={"AMPTYP": "differential"})
+    add_column(hdus, "OI_VIS", fits.Column("VISREFMAP", "144L", array=np.tile(np.arange(12) < 3, (12, 12))))
+    (block,), warning = load(hdus)
+    assert (block.phase_model, warning) == ("absolute", "")
+
+
+@pytest.mark.parametrize("keys", [{}, {"wavelength_um": (1.55, 1.8)}])
+@pytest.mark.parametrize(
+    ("order", "references", "channels"),
+    [(0, "others", 8), (1, "others", 8), (1, "others", 40), (1, "near", 12), (1, "ends", 12), (2, "near", 12)],
+)
+def test_each_channel_is_measured_against_a_polynomial_through_its_own_references(
+    load, order, references, channels, keys
+):
+    wave, index = np.linspace(1.8e-6, 1.5e-6, channels), np.arange(channels)
+    apart = np.abs(index - index[:, np.newaxis])
+    marks = {"others": apart > 0, "near": (apart > 0) & (apart < 4), "ends": (apart >= 0) & (index % 9 < 3)}[references]
+    hdus = binary(wave=wave, terms=0, noise=0, ratio=0.2, vis_header={"PHITYP": "differential", "PHIORDER": order})
+    for row in hdus["OI_VIS"].data["VISPHI"]:
+        row -= [
+            np.polyval(np.polyfit(1e-6 / wave[own], row[own], order), 1e-6 / w)
+            for w, own in zip(wave, marks, strict=True)
+        ]
+    column = fits.Column("VISREFMAP", f"{channels**2}L", array=np.tile(marks.ravel(), (12, 1)))
+    add_column(hdus, "OI_VIS", column)
+    (block,), _ = load(hdus, **keys)
+    assert block.sign == 1 and block.usable.sum() >= 12 * 6
+
+    phase = np.angle(visibility(block.uv[:, 0], wave, ratio=0.2))
+    if order:  # A shift of the image, by several turns across the band, changes nothing.
+        phase = wrap(phase + 3 * np.pi / wave / np.ptp(1 / wave))
+    data = relate(block, np.arange(phase.size).reshape(*phase.shape, 1), np.ones((*phase.shape, 1)))
+    operator = assemble([data], phase.size)
+    theta = operator.fit_free(phase.ravel(), data.value, data.error**-2.0)
+    np.testing.assert_allclose(operator.residual(phase.ravel(), theta, data.value), 0, atol=1e-7)
+
+
+@pytest.mark.parametrize("channels", [8, 40])
+def test_a_rotating_disc_keeps_its_absolute_phases(tmp_path, channels):
+    coverage = of_array(ARRAYS["4t"], np.linspace(1.53e-6, 1.56e-6, channels), "disc")
+    data = observe(line_disk(Canvas(Grid(32, 0.6), coverage.wave)), coverage, Noise(35), "absolute", 0)
+    write_oifits(tmp_path / "disc.fits", data.target, data.blocks, data.stations)
+    assert load_observation([tmp_path / "disc.fits"], DataConfig()).blocks[-1].phase_model == "absolute"
 
 
 def test_a_shared_reference_that_is_cut_off_becomes_a_free_offset(load):

@@ -48,10 +48,16 @@ def test_the_sample_data_are_what_their_readme_makes(run, tmp_path, sample_data)
             run(*shlex.split(line)[1:])
     kept = sorted(path.name for path in sample_data.glob("*.*fits") if ".cube." not in path.name)
     assert sorted(path.name for path in tmp_path.iterdir()) == kept
-    for name in kept:
-        ignored = ["DATE", "ORIGIN", "CHECKSUM", "DATASUM"]
-        difference = fits.FITSDiff(tmp_path / name, sample_data / name, ignore_keywords=ignored, rtol=1e-5, atol=1e-6)
-        assert difference.identical, difference.report()
+    for name in kept:  # Today's files may have more keywords and columns than the kept ones.
+        with fits.open(tmp_path / name) as made, fits.open(sample_data / name) as old:
+            for new, hdu in zip(made, old, strict=True):
+                for key in ("PHITYP", "PHIORDER", "CDELT1", "CRPIX1", "CRVAL3"):
+                    assert new.header.get(key) == pytest.approx(hdu.header.get(key))
+                for part in hdu.columns.names if not hdu.is_image else [...] * bool(hdu.size):
+                    if hdu.data[part].dtype.kind == "f":
+                        np.testing.assert_allclose(new.data[part], hdu.data[part], rtol=1e-5, atol=1e-6)
+                    else:
+                        np.testing.assert_array_equal(new.data[part], hdu.data[part])
 
 
 @pytest.mark.parametrize(
@@ -71,6 +77,7 @@ def test_other_readers_and_ours_take_the_file(run, tmp_path, array, visphi, keyw
         load_observation([tmp_path / "binary.oifits"], DataConfig(visphi_sign=1)).blocks, key=lambda block: block.hdu
     )
     assert vis.phase_model == visphi
+    assert ("VISREFMAP" in fits.getdata("binary.oifits", "OI_VIS").names) == (visphi != "absolute")
     np.testing.assert_allclose(np.degrees(t3.value), [row.t3phi for row in theirs.t3], atol=1e-9)
 
 

@@ -16,7 +16,8 @@ def test_six_telescopes_match_the_papers_experiment():
 @pytest.mark.parametrize("name", ARRAYS)
 def test_each_closure_leg_is_the_baseline_that_its_stations_name(name):
     coverage = of_array(ARRAYS[name], WAVE, "star")
-    (v2, t3), (pairs, triangles) = coverage.blocks, coverage.stations.rows
+    v2, t3 = coverage.blocks
+    pairs, triangles = v2.stations, t3.stations
     baseline = {(mjd, *pair): uv[0] for mjd, pair, uv in zip(v2.mjd, pairs, v2.uv, strict=True)}
     for mjd, (a, b, c), legs in zip(t3.mjd, triangles, t3.uv, strict=True):
         np.testing.assert_allclose(legs, [baseline[mjd, a, b], baseline[mjd, b, c], -baseline[mjd, a, c]], atol=1e-12)

@@ -99,13 +99,13 @@ def _gauss_newton(
             residual[m] = -stiffness[m] * away
         diagonal[m] = stiffness[m] + 1e-30
     for d in range(data):
-        first, miss = pointers[d], -measured[d]
+        first, miss, carried = pointers[d], -measured[d], 0.0
         for e in range(first, pointers[d + 1]):
             if not averaged[d] or columns[e] >= samples:
                 miss += entries[e] * unknowns[columns[e]]
             elif e > first:
-                pair = entries[first] * unknowns[columns[first]] + math.copysign(1, entries[e]) * unknowns[columns[e]]
-                miss += abs(entries[e]) * _wrap(pair)
+                carried -= entries[e - 1]  # The row is summed step by step, as in PhaseOperator.forward.
+                miss += carried * _wrap(unknowns[columns[e]] - unknowns[columns[e - 1]])
         miss = _wrap(miss)
         weight[d] = kappa[d] * _sinc(miss)
         for e in range(first, pointers[d + 1]):
