@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench accuracy clean
+.PHONY: install demo test test-oldest lint bench accuracy clean
 
 install: .venv/installed
 
@@ -19,6 +19,17 @@ demo: install
 test: install
 	$(BIN)/pytest -q -n 2
 
+# The tests on the oldest version of each dependency that pyproject.toml allows. Those have wheels for Python 3.11 and 3.12.
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/pytest -q -n 2
+
+.venv-oldest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(PYTHON) -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' \
+		| sed 's/>=/==/' > .venv-oldest/floors.txt
+	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/floors.txt --editable ".[dev]"
+	touch $@
+
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -33,4 +44,4 @@ accuracy: install
 	$(BIN)/python -m benchmarks.accuracy
 
 clean:
-	rm -rf .venv demo dist
+	rm -rf .venv .venv-oldest demo dist
