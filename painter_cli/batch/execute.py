@@ -27,7 +27,7 @@ from painter_cli.batch.store import (
     timestamp,
 )
 from painter_cli.config.render import to_toml
-from painter_cli.errors import ConfigError, InputError, PainterError
+from painter_cli.errors import ConfigError, DivergedError, InputError, PainterError
 
 _PRINTED = "printed.txt"
 _WORKER_DIED = "its worker died in mid-job"
@@ -55,6 +55,10 @@ class _Failed(PainterError):
     def __init__(self, message: str, code: int) -> None:
         super().__init__(message)
         self.code = code
+
+
+class _Crashed(_Failed):
+    """It ended in a traceback, and not in a message of its own."""
 
 
 def new_record(job: Job, run: Run) -> Record:
@@ -113,9 +117,15 @@ def _attempt(job: Job, run: Run, record: Record, unwanted: Callable[[], bool]) -
         record = replace(record, state="failed", error=message, exit_code=code)
         with suppress(PainterError, OSError):
             _keep_log(job, store, work, message)
-        if not (timed_out or (code and not 0 < code < 128)):  # only a job that was cut short has a use for its state
+        # A checkpoint outlives a failure that may pass, such as a want of memory. After a divergence, or an exception
+        # that nobody foresaw, it might only lead to the same end again.
+        if code == DivergedError.exit_code or isinstance(error, _Crashed) or not _checkpoint(job, work).exists():
             shutil.rmtree(work.parent, ignore_errors=True)
     return replace(record, seconds=round(time.monotonic() - started, 2), finished=timestamp())
+
+
+def _checkpoint(job: Job, work: Path) -> Path:
+    return work / f"{job.name}{CHECKPOINT}"
 
 
 def _clear(job: Job, work: Path) -> None:
@@ -123,7 +133,7 @@ def _clear(job: Job, work: Path) -> None:
     work.mkdir(parents=True, exist_ok=True)
     for other in set(work.parent.iterdir()) - {work}:
         shutil.rmtree(other, ignore_errors=True)
-    checkpoint, log = work / f"{job.name}{CHECKPOINT}", work / f"{job.name}{LOG}"
+    checkpoint, log = _checkpoint(job, work), work / f"{job.name}{LOG}"
     for file in set(work.iterdir()) - ({checkpoint, log} if checkpoint.exists() else set()):
         file.unlink()
 
@@ -138,24 +148,30 @@ def _launch(job: Job, run: Run, work: Path, unwanted: Callable[[], bool]) -> int
 
 
 def _reconstruct(job: Job, run: Run, work: Path, unwanted: Callable[[], bool]) -> None:
-    checkpoint = work / f"{job.name}{CHECKPOINT}"
-    resuming = checkpoint.exists()
+    checkpoint = _checkpoint(job, work)
     code = _launch(job, run, work, unwanted)
-    if code == ConfigError.exit_code and resuming:  # the checkpoint was refused
+    # Many refusals share this exit code. Each message begins with the file or key at fault.
+    if code == ConfigError.exit_code and _message(work).startswith(f"{checkpoint.name}:"):
         checkpoint.unlink(missing_ok=True)
         code = _launch(job, run, work, unwanted)
     for path, sha256 in (job.inputs | job.named).items():
         if not has_digest(Path(path), sha256):
             raise InputError(f"{path}: changed or went missing during the batch")
+    if code == 1 and not _message(work):
+        last_line = _printed(work).strip().splitlines()[-1:]
+        raise _Crashed(": ".join([f"the job {describe_exit(code)}", *last_line]), code)
     if code:
-        raise _Failed(_cause(code, (work / _PRINTED).read_text(errors="replace")), code)
+        raise _Failed(_message(work) or f"the job {describe_exit(code)}", code)
 
 
-def _cause(code: int, printed: str) -> str:
-    if found := re.search(r"^painter: error: (.*)", printed, re.MULTILINE | re.DOTALL):
-        return found[1].strip()
-    last_words = printed.strip().splitlines()[-1:] if code == 1 else []
-    return ": ".join([f"the job {describe_exit(code)}", *last_words])
+def _printed(work: Path) -> str:
+    return (work / _PRINTED).read_text(errors="replace")
+
+
+def _message(work: Path) -> str:
+    """The error with which `painter reconstruct` ended; empty if it gave none."""
+    found = re.search(r"^painter: error: (.*)", _printed(work), re.MULTILINE | re.DOTALL)
+    return found[1].strip() if found else ""
 
 
 def _describe(job: Job, run: Run, work: Path) -> Product:

@@ -10,6 +10,7 @@ from astropy.io import fits
 from tests.batch.helpers import (
     ENDLESS,
     QUICK,
+    ROOT,
     gone,
     jobs,
     observation,
@@ -78,7 +79,7 @@ def test_an_input_that_changes_in_mid_job_is_not_recorded_as_done(tmp_path):
     assert not list((tmp_path / "out").glob("*.cube.*"))
 
 
-def test_a_stopped_job_resumes_and_a_damaged_checkpoint_is_dropped(tmp_path, painter):
+def test_a_checkpoint_outlives_a_want_of_memory_and_is_resumed_unless_damaged(tmp_path, painter):
     for name in "ab":
         observation(tmp_path / "in" / f"{name}.fits")
     command = [*BATCH, "--set", "solver.iterations=1000", "--set", "solver.checkpoint_seconds=0.05", "--jobs", 2]
@@ -96,6 +97,10 @@ def test_a_stopped_job_resumes_and_a_damaged_checkpoint_is_dropped(tmp_path, pai
         batch.terminate()
         both[0].resume()
         assert batch.wait(120) == 143
+    saved_states = {path: path.read_bytes() for path in (tmp_path / "out").rglob("*.checkpoint.npz")}
+    painter(*command, code=5, env=os.environ | {"PAINTER_MEMORY_GIB": "0.01"})
+    assert all("GiB of memory" in row["error"] for row in jobs(tmp_path / "out").values())
+    assert [path.read_bytes() == content for path, content in saved_states.items()] == [True, True]
     next((tmp_path / "out").rglob("b_*.checkpoint.npz")).write_bytes(b"damaged")
     painter(*command)
     rows = jobs(tmp_path / "out").values()
@@ -112,6 +117,6 @@ def test_a_file_that_crashes_the_reader_fails_alone(pair, tmp_path, painter):
         "        os.kill(os.getpid(), 9)\n"
         "sys.addaudithook(crash)\n"
     )
-    plan = painter(*BATCH, "--dry-run", env=os.environ | {"PYTHONPATH": str(tmp_path)}).stdout.splitlines()
+    plan = painter(*BATCH, "--dry-run", env=os.environ | {"PYTHONPATH": f"{tmp_path}:{ROOT}"}).stdout.splitlines()
     assert [line.split("\t")[0] for line in plan] == ["fail", "run"]
     assert "a.fits: the reader was killed by signal 9" in plan[0]

@@ -37,6 +37,7 @@ def night(tmp_path_factory):
     assert "%" not in line  # cron would cut the line there
     caches = {key: value for key, value in os.environ.items() if key in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
     environment = {"HOME": str(home), "PATH": "/usr/bin:/bin", "XDG_CACHE_HOME": str(Path.home() / ".cache"), **caches}
+    environment["PYTHONPATH"] = str(ROOT)  # The virtual environment may have another checkout installed.
     return home, subprocess.run(line, shell=True, cwd=home, env=environment, capture_output=True, text=True)
 
 
@@ -82,10 +83,12 @@ def test_a_targets_name_stays_text(night):
     assert jobs(results)["good"]["report"] in links
 
 
-def test_the_cube_is_that_of_reconstruct(night, painter, tmp_path):
-    home, _ = night
-    painter("reconstruct", home / "archive" / "good.oifits", *QUICK)
-    cube = fits.getdata(home / "results" / jobs(home / "results")["good"]["cube"])
+def test_the_cube_is_that_of_reconstruct(painter, tmp_path):
+    """Both run in this environment, and not one in cron's: the BLAS kernel that it selects decides the rounding."""
+    path = observation(tmp_path / "good.oifits")
+    painter("batch", path, "--output-dir", "out", *QUICK, "--threads", 1)
+    painter("reconstruct", path, *QUICK, "--threads", 2)
+    cube = fits.getdata(tmp_path / "out" / jobs(tmp_path / "out")["good"]["cube"])
     np.testing.assert_array_equal(cube, fits.getdata(tmp_path / "good.cube.fits"))
 
 
