@@ -46,8 +46,8 @@ def test_product_and_baseline_reach_the_same_objective_and_image(tmp_path):
 
     blocks = load_observation([path], DATA).blocks
     problem = make_problem(blocks, choose_planes(blocks, "native"), GRID, Config(DATA))
-    admm = Admm(problem, WEIGHTS, Sky(start, np.zeros((3, 2))), area=40, workers=Workers())
-    admm.likelihood.stiffen(2.0)  # at the first penalty, the iterates circle the minimum
+    admm = Admm(problem, WEIGHTS, Sky(start, np.zeros((3, 0))), area=40, workers=Workers())
+    admm.likelihood.raise_penalty(2.0)  # at the first penalty, the iterates circle the minimum
     for _ in range(3000):
         admm.step(data_weight=1.0)
     product = admm.result()
@@ -58,7 +58,7 @@ def test_product_and_baseline_reach_the_same_objective_and_image(tmp_path):
     weights = baseline.Weights(
         mu_s=WEIGHTS.spatial * unit / len(BASES),
         mu_lambda=WEIGHTS.spectral * unit,
-        ridge=WEIGHTS.ridge * unit * problem.beam**2,
+        ridge=WEIGHTS.ridge * unit * problem.resolution**2,
         mu_c=WEIGHTS.compactness * unit,
         alpha=DATA.v2_weight,
         beta=DATA.phase_weight,

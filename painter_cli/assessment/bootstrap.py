@@ -8,7 +8,7 @@ import numpy as np
 from painter_cli.arrays import Floats
 from painter_cli.config.schema import Config
 from painter_cli.model.prediction import predict
-from painter_cli.model.problems import make_problem, solve_briefly
+from painter_cli.model.problems import background_share, make_problem, solve_briefly, whole
 from painter_cli.oifits.measurements import Block
 from painter_cli.planes import Planes
 from painter_cli.runtime.workers import Workers
@@ -29,14 +29,14 @@ def bootstrap_sigma(
     workers: Workers,
 ) -> Floats:
     """The standard deviation (plane, y, x) of unit-flux cubes, each started from `best` and registered on it."""
-    reference = unit_flux(problem.whole(best))
+    reference = unit_flux(whole(problem, best, config.image))
     absorbed = _noise_absorbed(problem, reference, best, planes, blocks)
 
     def departure(index: int) -> Floats:
         drawn = resampled(blocks, absorbed, np.random.default_rng([config.solver.seed, index]))
         redrawn = make_problem(drawn, planes, problem.grid, config, problem.support)
-        cube = unit_flux(problem.whole(solve_briefly(redrawn, weights, best, _ITERATIONS)[0]))
-        return (cube if problem.star is not None else register_on(cube, reference, problem.free_shifts)) - reference
+        cube = unit_flux(whole(problem, solve_briefly(redrawn, weights, best, _ITERATIONS)[0], config.image))
+        return (cube if problem.anchored else register_on(cube, reference, problem.free_shifts)) - reference
 
     count, total, squares = config.uncertainty.samples, np.zeros(reference.shape), np.zeros(reference.shape)
     for first in range(0, count, workers.count):  # a few at a time, to bound the memory
@@ -49,7 +49,7 @@ def bootstrap_sigma(
 def _noise_absorbed(problem: Problem, cube: Floats, best: Sky, planes: Planes, blocks: Sequence[Block]) -> float:
     """The share of the noise's variance that the image has fitted: 1 less the reduced chi-square, or else 0."""
     seen = [block for block in blocks if block.kind != "visphi"]
-    predictions = predict(seen, cube, problem.grid, planes, best.shares[:, 1])
+    predictions = predict(seen, cube, problem.grid, planes, background_share(problem, best))
     misses = [b.residuals(p.model)[b.usable] for b, p in zip(seen, predictions, strict=True)]
     return max(1 - float(np.mean(np.minimum(np.concatenate(misses) ** 2, 16))), 0.0)
 

@@ -7,11 +7,12 @@ import numpy as np
 from scipy import ndimage
 
 from painter_cli.arrays import Booleans, Floats
-from painter_cli.config.schema import Config
+from painter_cli.config.schema import Config, ImageConfig
 from painter_cli.grid import Grid
 from painter_cli.model.averaging import average_channels
 from painter_cli.model.binning import choose_planes
 from painter_cli.model.samples import build_samples
+from painter_cli.model.shapes import Shape, Sketch
 from painter_cli.model.star import star_image
 from painter_cli.oifits.measurements import Block, count_usable
 from painter_cli.oifits.observables import KINDS
@@ -19,7 +20,7 @@ from painter_cli.planes import Planes
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.admm import Admm
 from painter_cli.solver.loop import Schedule, Solver
-from painter_cli.solver.problem import Problem, Sky
+from painter_cli.solver.problem import Component, Problem, Samples, Sky
 from painter_cli.solver.weights import Weights
 
 _PLENTY = 100  # V2 in a plane
@@ -31,21 +32,38 @@ def make_problem(
     if config.data.average:
         blocks = average_channels(blocks, planes, grid.field_mas / 2)
     samples, image = build_samples(blocks, planes), config.image
-    highest = float(np.hypot(*samples.frequency.T).max())
     return Problem(
         samples,
         grid,
         planes.wave,
         free_shifts(blocks, planes),
         support,
-        star=star_image(grid, image.point_diameter_mas, highest) if image.point_source else None,
-        star_index=image.point_spectral_index,
-        background=image.background,
+        components=_components(samples, image),
         alpha=config.data.v2_weight,
         beta=config.data.phase_weight,
         robust=config.data.robust,
         transform=config.solver.transform,
     )
+
+
+def _components(samples: Samples, image: ImageConfig) -> tuple[Component, ...]:
+    star = Sketch((Shape("disc", 1.0, (image.point_diameter_mas,)),)).visibility(samples.frequency)
+    background = np.zeros(len(samples), complex)
+    background[samples.bounds[:-1]] = 1
+    parts = [Component(star, anchors=True, spectral_index=image.point_spectral_index)] * image.point_source
+    return (*parts, *[Component(background, seen=False)] * image.background)
+
+
+def background_share(problem: Problem, sky: Sky) -> Floats:
+    return sky.shares @ np.array([not component.seen for component in problem.components], float)
+
+
+def whole(problem: Problem, sky: Sky, image: ImageConfig) -> Floats:
+    """The image with its star: all that the baselines see, (plane, y, x)."""
+    if not image.point_source:
+        return sky.cube
+    star = star_image(problem.grid, image.point_diameter_mas, 0.5 / problem.resolution / problem.grid.pixel_mas)
+    return sky.cube + np.multiply.outer(sky.shares[:, 0].astype(np.float32), star)
 
 
 def free_shifts(blocks: Sequence[Block], planes: Planes) -> Floats:
@@ -75,7 +93,9 @@ def free_shifts(blocks: Sequence[Block], planes: Planes) -> Floats:
 
 def source_area(problem: Problem, start: Sky) -> float:
     """The pixels that the start's flux covers, in effect; more for a small source in a wide field, which would ring."""
-    image = ndimage.gaussian_filter(problem.whole(start).mean(axis=0, dtype=float), 0.3 * problem.beam)
+    image, middle = start.cube.mean(axis=0, dtype=float), problem.grid.size // 2
+    image[middle, middle] += start.shares.mean(axis=0) @ [component.anchors for component in problem.components]
+    image = ndimage.gaussian_filter(image, 0.3 * problem.resolution)
     return float((image.sum() ** 2 / np.sum(image**2)) ** 0.7 * (image.size / 16) ** 0.3)
 
 

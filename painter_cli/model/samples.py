@@ -1,19 +1,25 @@
 """Blocks of measurements to Fourier samples, with the phase relationships between them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from painter_cli.arrays import Booleans, Floats, Integers
+from painter_cli.model.instrument import Instrument, scale_groups
 from painter_cli.model.relations import assemble, relate
 from painter_cli.oifits.measurements import Block
-from painter_cli.operators.phases import PhaseOperator
+from painter_cli.oifits.observables import T3PHI
+from painter_cli.operators.nuisance import Nuisance, join_nuisance
 from painter_cli.planes import Planes
 from painter_cli.solver.data_terms.phase_step import concentration
-from painter_cli.solver.problem import Samples
+from painter_cli.solver.problem import Phases, Samples, SquaredModuli
 
 _COINCIDENT = 1e-6  # of the highest frequency: single-precision coordinates of one baseline differ by less
-_MOST_INFORMATION = 30  # medians
+_MOST_INFORMATION = 30  # times the median: a few tiny error bars must not set the scale of every weight
+
+Legs = list[tuple[Integers, Floats]]
+"""For each block, (row, channel, leg): which sample a leg is, and -1 where it is that sample's conjugate."""
 
 
 def needed(block: Block) -> Booleans:
@@ -23,32 +29,47 @@ def needed(block: Block) -> Booleans:
     return block.usable | (block.reference_map & block.usable[..., np.newaxis]).any(axis=1)
 
 
-def build_samples(blocks: Sequence[Block], planes: Planes) -> Samples:
+def build_samples(blocks: Sequence[Block], planes: Planes, instrument: Instrument | None = None) -> Samples:
+    instrument = instrument or Instrument()
     frequency, plane, legs = _distinct_samples(blocks, planes)
-    weight, weighted = np.zeros(len(frequency)), np.zeros(len(frequency))
-    relations = []
-    for block, (sample, sign) in zip(blocks, legs, strict=True):
-        if block.kind == "v2":
-            where, inverse_variance = sample[block.usable, 0], block.error[block.usable] ** -2.0
-            np.add.at(weight, where, inverse_variance)
-            np.add.at(weighted, where, inverse_variance * block.value[block.usable])
-        else:
-            relations.append((block.kind == "t3phi", relate(block, sample, sign)))
-    relations.sort(key=lambda pair: pair[1].slope is not None)
-    phases = assemble([part for _, part in relations], len(frequency))
-    phase = np.concatenate([[], *(part.value for _, part in relations)])
-    kappa = concentration(np.concatenate([[], *(part.error for _, part in relations)]))
-    closure = np.repeat([is_closure for is_closure, _ in relations], [len(part.row) for _, part in relations])
-    nearest = _nearest_measured(frequency, weight > 0)
-    v2, error = weighted[nearest] / weight[nearest], weight[nearest] ** -0.5
+    wave, width = planes.wave[plane], np.zeros(len(plane))
+    for block, (sample, _) in zip(blocks, legs, strict=True):
+        row, channel = np.nonzero(needed(block))
+        wave[sample[row, channel]] = block.wave[channel, np.newaxis]
+        width[sample[row, channel]] = (block.band / block.wave)[channel, np.newaxis]
+    v2, phases = _squared_moduli(blocks, legs, instrument), _phases(blocks, legs, instrument, len(frequency))
     bounds = np.searchsorted(plane, np.arange(len(planes) + 1))
-    information = _information(np.maximum(v2, 0) + error, weight, phases, kappa)
-    return Samples(frequency, bounds, v2, weight, phases, phase, kappa, closure.astype(bool), information)
+    return Samples(frequency, wave, width, bounds, v2, phases, *_information(frequency, v2, phases))
 
 
-def _distinct_samples(
-    blocks: Sequence[Block], planes: Planes
-) -> tuple[Floats, Integers, list[tuple[Integers, Floats]]]:
+def _squared_moduli(blocks: Sequence[Block], legs: Legs, instrument: Instrument) -> SquaredModuli:
+    columns, terms = [], []
+    for block, (sample, _), groups in zip(blocks, legs, scale_groups(blocks, instrument), strict=True):
+        if not block.observable.is_phase:
+            row, channel = used = np.nonzero(block.usable)
+            columns.append((sample[row, channel, 0], block.value[used], instrument.own_error(block)[used] ** -2.0))
+            terms.append(instrument.nuisance(block, row, channel, groups))
+    sample, value, weight = map(np.concatenate, zip(*columns, strict=True))
+    return SquaredModuli(sample, value, weight, join_nuisance(terms))
+
+
+def _phases(blocks: Sequence[Block], legs: Legs, instrument: Instrument, count: int) -> Phases:
+    parts = [
+        (block, relate(replace(block, error=instrument.own_error(block)), *own))
+        for block, own in zip(blocks, legs, strict=True)
+        if block.observable.is_phase
+    ]
+    parts.sort(key=lambda pair: pair[1].slope is not None)
+    return Phases(
+        operator=assemble([part for _, part in parts], count),
+        value=np.concatenate([[], *(part.value for _, part in parts)]),
+        kappa=concentration(np.concatenate([[], *(part.error for _, part in parts)])),
+        closure=np.repeat([b.observable is T3PHI for b, _ in parts], [len(p.row) for _, p in parts]).astype(bool),
+        nuisance=join_nuisance([instrument.nuisance(block, part.row, part.channel) for block, part in parts]),
+    )
+
+
+def _distinct_samples(blocks: Sequence[Block], planes: Planes) -> tuple[Floats, Integers, Legs]:
     """Frequency and plane of each distinct sample, and for each block the sample and sign of every leg.
 
     (u, v) and (-u, -v) are one sample. A plane's flux comes first in it, and is never merged with a baseline.
@@ -87,8 +108,34 @@ def _nearest_measured(frequency: Floats, measured: Booleans) -> Integers:
     return nearest
 
 
-def _information(power: Floats, v2_weight: Floats, phases: PhaseOperator, kappa: Floats) -> Floats:
-    """Mean of the likelihood's curvatures along and across each visibility, whose squared modulus is about `power`."""
-    squares = phases.matrix.data**2 * np.repeat(kappa, np.diff(phases.matrix.indptr))
-    information = (4 * power * v2_weight + np.bincount(phases.matrix.indices, squares, len(power)) / power) / 2
-    return np.minimum(information, _MOST_INFORMATION * np.median(information[information > 0]))
+def _information(frequency: Floats, v2: SquaredModuli, phases: Phases) -> tuple[Floats, Floats]:
+    """The mean of the likelihood's curvatures along and across each visibility, with and without the rows' errors."""
+    count, matrix = len(frequency), phases.operator.matrix
+    weight = np.bincount(v2.sample, v2.weight, count)
+    nearest = _nearest_measured(frequency, weight > 0)
+    mean = np.bincount(v2.sample, v2.weight * v2.value, count)[nearest] / weight[nearest]
+    power = np.maximum(mean, 0) + weight[nearest] ** -0.5
+
+    def curvature(v2_weight: Floats, kappa: Floats) -> Floats:
+        across = np.bincount(matrix.indices, matrix.data**2 * np.repeat(kappa, np.diff(matrix.indptr)), count) / power
+        total = (4 * power * np.bincount(v2.sample, v2_weight, count) + across) / 2
+        return np.minimum(total, _MOST_INFORMATION * np.median(total[total > 0]))
+
+    v2_share, phase_share = (
+        _own_share(v2.nuisance, v2.weight, power[v2.sample]),
+        _own_share(phases.nuisance, phases.kappa, 1.0),
+    )
+    return curvature(v2.weight * v2_share, phases.kappa * phase_share), curvature(v2.weight, phases.kappa)
+
+
+def _own_share(nuisance: Nuisance, weight: Floats, model: Floats | float) -> Floats:
+    """(datum,): the share of the variance of its row's mean that comes from the channels' own noise."""
+    shared = nuisance.row_sums(weight * (nuisance.columns(model) ** 2).sum(axis=1))
+    return 1 / (1 + shared[nuisance.row])
+
+
+def nearest_datum(frequency: Floats, sample: Integers) -> Integers:
+    """For each sample, the V2 datum nearest to it; `sample` is that of each datum."""
+    datum = np.full(len(frequency), -1)
+    datum[sample] = np.arange(len(sample))
+    return datum[_nearest_measured(frequency, datum >= 0)]

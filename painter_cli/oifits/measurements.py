@@ -86,6 +86,7 @@ class Block:
     array: str = ""  # ARRNAME
     amplitude: Amplitude = "v2"  # the column that a block of kind "v2" was made from
     free_flux: bool = False  # the total flux is unknown, so each channel's V2 is right only up to a common factor
+    averaged: Floats | None = None  # (channel,): how many of the file's channels each holds, once they are averaged
     # (row, channel), in the unit of a correlated flux: the file's amplitudes were divided by this, or its V2 by the
     # square of this. With `free_flux` it is only a guess.
     total_flux: Floats | None = None

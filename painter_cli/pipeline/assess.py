@@ -11,6 +11,7 @@ from painter_cli.assessment.verdict import find_cautions, find_faults
 from painter_cli.config.render import to_toml
 from painter_cli.grid import Grid
 from painter_cli.model.prediction import predict
+from painter_cli.model.problems import background_share, whole
 from painter_cli.oifits.measurements import Observation
 from painter_cli.oifits.observables import OBSERVABLES, Kind
 from painter_cli.pipeline.plan import Plan
@@ -23,12 +24,12 @@ from painter_cli.solver.problem import Sky
 
 
 def assess(observation: Observation, planes: Planes, plan: Plan, solver: Solver, sky: Sky) -> Solution:
-    problem, blocks, seen = plan.problem, observation.blocks, 1 - sky.shares[:, 1]
-    cube = unit_flux(problem.whole(sky))
-    east, north = solver.admm.likelihood.fit.phase_centre(solver.admm.imager.visibility(sky))
+    problem, blocks, seen = plan.problem, observation.blocks, 1 - background_share(plan.problem, sky)
+    cube = unit_flux(whole(problem, sky, plan.config.image))
+    east, north = solver.admm.likelihood.free_terms.phase_centre(solver.admm.imager.visibility(sky))
     grid = Grid(problem.grid.size, problem.grid.pixel_mas, (east, north))
-    fractions: dict[str, Floats] = {"POINT_FRACTION": sky.shares[:, 0] / seen} if problem.star is not None else {}
-    fractions |= {"BACKGROUND_FRACTION": sky.shares[:, 1]} if problem.background else {}
+    fractions: dict[str, Floats] = {"POINT_FRACTION": sky.shares[:, 0] / seen} if problem.anchored else {}
+    fractions |= {"BACKGROUND_FRACTION": 1 - seen} if plan.config.image.background else {}
     predictions = predict(blocks, cube, grid, planes, fractions.get("BACKGROUND_FRACTION"))
     fit = fit_points([replace(block, error=block.file_error) for block in blocks], predictions)
     floored = {kind: _misses(kind, points) for kind, points in fit_points(blocks, predictions).items()}
@@ -46,7 +47,7 @@ def assess(observation: Observation, planes: Planes, plan: Plan, solver: Solver,
         beam=fit_beam(fit["v2"].frequency),
         faults=(*observation.faults, *find_faults(cube, grid, blocks, floored)),
         warnings=(*observation.warnings, *find_cautions(cube, grid, blocks, floored)),
-        surroundings=None if problem.star is None else (sky.cube / seen[:, np.newaxis, np.newaxis]).astype(np.float32),
+        surroundings=None if not problem.anchored else (sky.cube / seen[:, np.newaxis, np.newaxis]).astype(np.float32),
         fractions=fractions,
         observed=observed(observation),
     )

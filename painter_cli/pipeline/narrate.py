@@ -49,7 +49,7 @@ def tell_plan(plan: Plan, transforms: list[str]) -> None:
     samples = plan.problem.samples
     logger.info(
         "Solving for %d Fourier samples (transform: %s) and %d phases; the noise scale is %.4g.",
-        *(len(samples.v2) - samples.planes, " and ".join(transforms), len(samples.phase), samples.noise_scale),
+        *(len(samples) - samples.planes, " and ".join(transforms), len(samples.phases.value), samples.noise_scale),
     )
     logger.info("%s", "".join(f"{heading:>12}" for heading in _HEADINGS))
 

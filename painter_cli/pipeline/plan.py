@@ -11,7 +11,7 @@ from painter_cli.inputs.image_file import read_image
 from painter_cli.inputs.resample import SkyImage
 from painter_cli.model.binning import plane_count
 from painter_cli.model.field import default_grid, frequency_range, grid_for
-from painter_cli.model.problems import make_problem, source_area
+from painter_cli.model.problems import make_problem, source_area, whole
 from painter_cli.oifits.measurements import Block, Observation
 from painter_cli.pipeline.memory import check_memory
 from painter_cli.planes import Planes
@@ -62,10 +62,10 @@ def plan_run(observation: Observation, planes: Planes, config: Config, workers: 
     problem = make_problem(blocks, planes, grid, config, support)
     logger.info(
         "Grid: %d x %d pixels of %.4g mas, a field of %.4g mas; lambda / (2 Bmax) is %.3g mas. Memory: about %.0f MB.",
-        *(grid.size, grid.size, grid.pixel_mas, grid.field_mas, problem.beam * grid.pixel_mas, needed / 1e6),
+        *(grid.size, grid.size, grid.pixel_mas, grid.field_mas, problem.resolution * grid.pixel_mas, needed / 1e6),
     )
-    start = make_start(first, background, problem, planes)
-    placed = None if first is None else SkyImage(problem.whole(start), grid.east, grid.north, planes.wave)
+    start = make_start(first, background, problem, planes, image)
+    placed = None if first is None else SkyImage(whole(problem, start, image), grid.east, grid.north, planes.wave)
     validation = CrossValidation(blocks, len(planes), grid.field_mas, placed, background, config, workers)
     config = replace(
         config,

@@ -22,7 +22,7 @@ from painter_cli.products.cube import read_cube
 from painter_cli.products.result import Solution
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.admm import Admm
-from painter_cli.solver.loop import COLUMNS, Solver
+from painter_cli.solver.loop import Solver
 from painter_cli.solver.problem import Sky
 
 logger = logging.getLogger(__name__)
@@ -82,10 +82,13 @@ def _begin_at_cube(path: Path, finished: Solution, request: Request, workers: Wo
         finished.fractions.get(f"{name}_FRACTION", np.zeros(len(finished.cube))) for name in ("POINT", "BACKGROUND")
     )
     cube, seen = finished.cube if finished.surroundings is None else finished.surroundings, 1 - background
-    start = Sky((cube * seen[:, np.newaxis, np.newaxis]).astype(np.float32), np.column_stack([star * seen, background]))
+    start = Sky(
+        (cube * seen[:, np.newaxis, np.newaxis]).astype(np.float32),
+        np.column_stack([star * seen, background])[:, [config.image.point_source, config.image.background]],
+    )
     plan = Plan(config, problem, start, source_area(problem, start), finished.iterations == config.solver.iterations)
     solver = _solver(plan, workers)
-    solver.carry_on(np.column_stack([finished.history[name] for name in COLUMNS]))
+    solver.carry_on(finished.iterations, finished.history)
     logger.info("Continuing from %s at iteration %d, as a warm start.", path, solver.iteration)
     return plan, solver
 

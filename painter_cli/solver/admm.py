@@ -1,29 +1,32 @@
 """One iteration of the PAINTER ADMM (Schutz et al., EUSIPCO 2015).
 
-    minimise   alpha/2 sum (|y|^2 - V2)^2 / sigma^2  +  beta sum kappa (1 - cos(H arg y + Z theta - xi))
-               + mu_epsilon/2 |x|^2  +  sum over the priors of cost(A x)
-    with       y = F x,  x >= 0 within the support,  and unit flux in each plane.
+    minimise   alpha/2 sum (g |y|^2 - V2)^2 / sigma^2  +  beta sum kappa (1 - cos(H arg y + Z theta - xi))
+               + mu_epsilon/2 |x|^2  +  sum over the priors of cost(A x)  +  the prior of g and theta
+    with       y = F x + S f,  x >= 0 within the support,  f >= 0,  and unit flux in each plane.
 
-The first block holds the two copies of y and each prior's copy of A x, which are all independent; the second is x.
+S holds the visibilities of the components and f their shares; g and theta are the instrument's gains and offsets.
+
+The first block holds the two copies of y and each prior's copy of A x, which are all independent; the second is x, f.
 Every copy is stored together with its multiplier, so step IX is part of each copy's own step.
 """
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from painter_cli.arrays import Floats
+from painter_cli.arrays import Complexes, Floats
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.data_terms.likelihood import Likelihood
 from painter_cli.solver.image_step.imager import Imager
-from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, make_guide
+from painter_cli.solver.priors.base import Guide, make_guide
 from painter_cli.solver.problem import Problem, Samples, Sky
 from painter_cli.solver.registration import aligning_shifts, shifted
+from painter_cli.solver.sharing import SharedSteps
 from painter_cli.solver.weights import Weights, make_priors, ridge_weight
 
-_FLUX_PENALTY = 3.0  # times the sum of the plane's others
+_FLUX_PENALTY = 3.0  # The penalty of a plane's flux is this many times the sum of its other samples'.
+_LEAST_INFORMATION = 1e-3  # of the median, so that a sample which the data hardly touch still has a penalty
+_PENALTY_PER_PIXEL = 4.0  # The priors' penalty is this, times the source's area and the noise scale.
 
 
 class Admm:
@@ -31,53 +34,57 @@ class Admm:
 
     def __init__(self, problem: Problem, weights: Weights, start: Sky, area: float, workers: Workers) -> None:
         self.problem, self._workers = problem, workers
-        self.sky = Sky(np.array(start.cube, np.float32, order="C"), start.shares.copy())
+        self.sky = Sky(np.array(start.cube, np.float32, order="C"), np.array(start.shares, float, order="C"))
         self.guide = make_guide(self.sky.cube, problem, learn_modes=False)
-        self.positivity, self.priors = make_priors(problem, weights, 4 * area * problem.samples.noise_scale, self.guide)
+        rho = _PENALTY_PER_PIXEL * area * problem.samples.noise_scale
+        self.positivity, self.priors = make_priors(problem, weights, rho, self.guide)
         for prior in self.priors:
             prior.absorb(self.sky.cube)
-        self.adaptive = weights.adaptive
         self._ridge = ridge_weight(problem, weights)
         self._rho = _visibility_penalties(problem.samples)
         self.imager = Imager(problem, self._rho, self.positivity.parts, workers)
-        self.visibility = self.imager.visibility(self.sky)
+        self.visibility, self._correction = self.imager.visibility(self.sky), self.imager.correction(self.sky)
         self.likelihood = Likelihood(problem.samples, self._rho, self.visibility, problem.alpha, problem.beta)
-        # Priors of one kind share their parts and one pull, so no two threads add to the same pixels.
-        # The bands, with their many short calls, come first: the data step keeps another thread out of their way.
-        kinds = [[prior for prior in self.priors if prior.across_planes == across] for across in (True, False)]
-        self._kinds = [kind for kind in kinds if kind]
-        self._pulls = np.zeros((len(self._kinds), *problem.shape), np.float32)
+        self._first_block = SharedSteps(self.priors, problem.shape, workers)
 
     @property
     def _eta(self) -> float:
         return self._ridge + sum(prior.rho for prior in self.priors)
 
+    @property
+    def adaptive(self) -> bool:
+        """Whether any prior follows the cube; the paper's do not."""
+        return any(prior.adaptive for prior in self.priors)
+
     def step(self, data_weight: float, measure: bool = False) -> tuple[float, float]:
         """One iteration. If `measure`, return the primal and dual residuals relative to the size of the iterate."""
         before = (self.sky.cube.copy(), self.visibility.copy()) if measure else None
-        tasks: list[Callable[[], Any]] = [partial(self.likelihood.step, self.visibility, data_weight)]  # steps I to III
-        for kind, pull in zip(self._kinds, self._pulls, strict=True):  # steps V to VIII
-            tasks += [partial(self._step_priors, kind, part, pull, measure) for part in range(len(kind[0].parts))]
-        gaps = self._workers.map(lambda task: task(), tasks)
-        eta = self._eta / float(self.likelihood.stiffening)  # step IV depends on rho / eta alone
-        self.imager.solve(self._pulls, self.likelihood.target, eta, self.sky, self.visibility)  # step IV
-        if before is None:
-            return 0.0, 0.0
-        rho = self._rho * self.likelihood.stiffening
+
+        # Steps I to III: the visibilities that agree with V2, those that agree with the phases, and their consensus.
+        data_step = partial(self.likelihood.step, self.visibility, data_weight)
+        # Steps V to VIII: positivity, and the proximal map of each prior. Step IX is within each of these.
+        gap = self._first_block.run(data_step, self.sky.cube, self._eta, measure)
+        # Step IV: the image and the components' shares. It depends on rho and eta only through their ratio.
+        eta, target = self._eta / float(self.likelihood.penalty_factor), self.likelihood.target - self._correction
+        self.imager.solve(self._first_block.pulls, target, eta, self.sky, self.visibility)
+        self.visibility += self._correction
+
+        return (0.0, 0.0) if before is None else self._residuals(*before, gap)
+
+    def _residuals(self, cube: Floats, visibility: Complexes, prior_gap: float) -> tuple[float, float]:
+        """The primal and dual residuals of the step that began at that cube and visibility."""
+        rho = self._rho * self.likelihood.penalty_factor
         size = self._eta * _squared(self.sky.cube) + rho @ np.abs(self.visibility) ** 2
-        primal = sum(gaps[1:]) + rho @ (np.abs(before[1] - self.likelihood.copies) ** 2).mean(axis=0)
-        dual = self._eta * _squared(self.sky.cube - before[0]) + rho @ np.abs(self.visibility - before[1]) ** 2
+        primal = prior_gap + rho @ (np.abs(visibility - self.likelihood.copies) ** 2).mean(axis=0)
+        dual = self._eta * _squared(self.sky.cube - cube) + rho @ np.abs(self.visibility - visibility) ** 2
         return float(np.sqrt(primal / size)), float(np.sqrt(dual / size))
 
-    def _step_priors(self, priors: list[Prior], part: int, pull: Floats, measure: bool) -> float:
-        """Returns sum rho |A x - t|^2 if `measure`: the state moves by that gap times the relaxation."""
-        gap = 0.0
-        for prior in priors:
-            before = prior.states[part].copy() if measure else None
-            prior.step(part, self.sky.cube, prior.rho / self._eta, pull)
-            if before is not None:
-                gap += prior.rho / prior.operator_norm * _squared(prior.states[part] - before) / RELAXATION**2
-        return gap
+    def follow_bandwidth(self) -> None:
+        """Move the correction for bandwidth half way to that of the present sky; a whole step can overshoot."""
+        if self.imager.needs_correction:
+            change = (self.imager.correction(self.sky) - self._correction) / 2
+            self._correction += change
+            self.visibility += change
 
     def result(self) -> Sky:
         """The iterate that obeys the constraints, scaled to unit flux."""
@@ -87,7 +94,7 @@ class Admm:
         return Sky(cube, self.sky.shares / total[:, np.newaxis])
 
     def prior_cost(self, constrained: Floats) -> float:
-        """Of x, but for the linear costs, which mean nothing unless the cube is `constrained`."""
+        """The priors' cost at x. The linear costs are taken at the `constrained` cube, which has no negative pixels."""
         cubes = [constrained if prior is self.positivity else self.sky.cube for prior in self.priors]
         costs = self._workers.map(lambda index: self.priors[index].cost(cubes[index]), range(len(cubes)))
         return self._ridge * _squared(self.sky.cube) / 2 + sum(costs)
@@ -118,6 +125,7 @@ class Admm:
             self.sky.cube,
             self.sky.shares,
             self.visibility,
+            self._correction,
             self.positivity.levels,
             *self.likelihood.arrays,
             *states,
@@ -125,9 +133,14 @@ class Admm:
 
 
 def _visibility_penalties(samples: Samples) -> Floats:
-    """rho_y: half of each sample's information. Less is faster where it is stable, and is raised where it is not."""
+    """rho_y: half of each sample's information.
+
+    A lower penalty converges faster but can oscillate near a null of the visibility; the loop then raises it.
+    """
     flux = samples.bounds[:-1]
-    rho = 0.5 * np.maximum(samples.information, 1e-3 * np.median(samples.information[samples.information > 0]))
+    rho = 0.5 * np.maximum(
+        samples.information, _LEAST_INFORMATION * np.median(samples.information[samples.information > 0])
+    )
     rho[flux] = _FLUX_PENALTY * np.add.reduceat(rho, flux)
     return rho
 

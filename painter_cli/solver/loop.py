@@ -24,7 +24,12 @@ COLUMNS = (
     "data_penalty",
     "image_penalty",
 )
-_MOST_STIFFENING, _MOST_FIRMNESS = 64, 8
+_BANDWIDTH_EVERY = 5  # iterations between corrections for the width of planes and channels
+_MOST_DATA_PENALTY, _MOST_IMAGE_PENALTY = 64, 8  # factors by which the penalties of F x and of positivity may be raised
+_LAG, _LAG_PER_DATUM = (
+    1.1,
+    0.05,
+)  # The positive cube lags behind x if its misfit is larger by this factor and this term.
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class Solver:
         self.admm, self._schedule, self.iteration = admm, schedule, 0
         self.history: Floats = np.empty((0, len(COLUMNS)))
         self._best, self._least = admm.result(), math.inf
-        self._firmness = 1.0  # the factor by which the penalty of positivity has been raised
+        self._image_penalty = 1.0  # the factor by which the penalty of positivity has been raised
 
     def advance(self, budget: int, record: bool = True) -> dict[str, float] | None:
         """One iteration; returns its row of the history if it has one. With `record` off, only the last one has."""
@@ -52,7 +57,7 @@ class Solver:
             record and check and (settled or self.iteration % (2 * CHECK_EVERY) == 0)
         )
         weight = self._schedule.first_weight ** max(0.0, 1 - self.iteration / self._schedule.warm_up)
-        row = None
+        row = misfit = None
         with np.errstate(all="ignore"):
             residuals = self.admm.step(weight, measure)
             if (check or measure) and not np.isfinite(self.admm.visibility).all():
@@ -60,9 +65,11 @@ class Solver:
                     f"the solver diverged by iteration {self.iteration}; look for extreme weights or errors"
                 )
             if measure:
-                row = self._record(*residuals, keep=check and settled)
+                row, misfit = self._record(*residuals, keep=check and settled)
             if check:
-                self._adapt()
+                self._adapt(misfit)
+            if self.iteration % _BANDWIDTH_EVERY == 0:
+                self.admm.follow_bandwidth()
         return row
 
     def run(self, budget: int) -> Sky:
@@ -73,46 +80,55 @@ class Solver:
     def finish(self) -> Sky:
         """The iterate of least objective since the weights were fixed; before that, the last."""
         sky = self._best if self._least < self.history[-1, COLUMNS.index("objective")] else self.admm.result()
-        flux = sky.cube.sum(axis=(1, 2)) + sky.shares[:, 0]
+        flux = sky.cube.sum(axis=(1, 2)) + sky.shares @ [part.seen for part in self.admm.problem.components]
         if not (flux > 0).all():
             raise DivergedError(
                 "the solver diverged: a plane has lost all its flux; look for extreme weights or errors"
             )
         return sky
 
-    def _record(self, primal: float, dual: float, keep: bool) -> dict[str, float]:
+    def _record(self, primal: float, dual: float, keep: bool) -> tuple[dict[str, float], float]:
+        """Add a row to the history. Returns it, and the misfit of the cube that obeys the constraints."""
         admm, samples, sky = self.admm, self.admm.problem.samples, self.admm.result()
         v2, phase = admm.likelihood.residuals(admm.imager.visibility(sky))
-        objective = admm.likelihood.cost(v2, phase) + admm.prior_cost(sky.cube)
-        kinds = v2[samples.v2_weight > 0], phase[samples.closure], phase[~samples.closure]
+        misfit = admm.likelihood.cost(v2, phase)
+        objective = misfit + admm.prior_cost(sky.cube)
+        kinds = v2, phase[samples.phases.closure], phase[~samples.phases.closure]
         chi2 = [float(np.mean(kind**2)) if len(kind) else math.nan for kind in kinds]
-        row = [self.iteration, *chi2, objective, primal, dual, float(admm.likelihood.stiffening), self._firmness]
+        row = [
+            self.iteration,
+            *chi2,
+            objective,
+            primal,
+            dual,
+            float(admm.likelihood.penalty_factor),
+            self._image_penalty,
+        ]
         self.history = np.vstack([self.history, row])
         if keep and objective < self._least:
             self._best, self._least = sky, objective
-        return dict(zip(COLUMNS, row, strict=True))
+        return dict(zip(COLUMNS, row, strict=True)), misfit
 
-    def _adapt(self) -> None:
+    def _adapt(self, misfit: float | None) -> None:
         admm, problem, settled = self.admm, self.admm.problem, self.iteration >= self._schedule.warm_up
-        if admm.likelihood.oscillates() and settled and admm.likelihood.stiffening < _MOST_STIFFENING:
-            admm.likelihood.stiffen(2.0)
+        if admm.likelihood.oscillates() and settled and admm.likelihood.penalty_factor < _MOST_DATA_PENALTY:
+            admm.likelihood.raise_penalty(2.0)
         if self.iteration > self._schedule.adapt_until:
-            if self._firmness < _MOST_FIRMNESS and self._lags():
-                self._firmness *= 2
+            if self._image_penalty < _MOST_IMAGE_PENALTY and self._lags(misfit):
+                self._image_penalty *= 2
                 admm.positivity.set_penalty(2 * admm.positivity.rho)
             return
-        if len(problem.wave) > 1 and problem.star is None and self.iteration % (2 * CHECK_EVERY) == 0:
+        if len(problem.wave) > 1 and not problem.anchored and self.iteration % (2 * CHECK_EVERY) == 0:
             admm.register()
         self._reweight(settled)
 
-    def _lags(self) -> bool:
+    def _lags(self, misfit: float | None) -> bool:
         """Whether the cube that obeys the constraints fits clearly worse than x, as round an unresolved star."""
-        likelihood, samples = self.admm.likelihood, self.admm.problem.samples
-        free, constrained = (
-            likelihood.cost(*likelihood.residuals(visibility))
-            for visibility in (self.admm.visibility, self.admm.imager.visibility(self.admm.result()))
-        )
-        return constrained > 1.1 * free + 0.05 * int(np.count_nonzero(samples.v2_weight))
+        admm, likelihood = self.admm, self.admm.likelihood
+        if misfit is None:
+            misfit = likelihood.cost(*likelihood.residuals(admm.imager.visibility(admm.result())))
+        unconstrained = likelihood.cost(*likelihood.residuals(admm.visibility))
+        return misfit > _LAG * unconstrained + _LAG_PER_DATUM * len(admm.problem.samples.v2.value)
 
     def _reweight(self, settled: bool) -> None:
         admm, problem = self.admm, self.admm.problem
@@ -121,9 +137,10 @@ class Solver:
         if admm.adaptive:
             admm.adapt(make_guide(admm.sky.cube, problem, learn_modes=settled))
 
-    def carry_on(self, history: Floats) -> None:
-        """Take the start as the result of an earlier run with that history."""
-        self.iteration, self.history = int(history[-1, 0]), history
+    def carry_on(self, iteration: int, history: Mapping[str, Floats]) -> None:
+        """Take the start as where an earlier run got to. Columns that its history lacks are left as NaN."""
+        absent = np.full(len(history["iteration"]), np.nan)
+        self.iteration, self.history = iteration, np.column_stack([history.get(name, absent) for name in COLUMNS])
         if self.iteration >= self._schedule.warm_up:
             self._reweight(settled=True)
 
@@ -134,7 +151,7 @@ class Solver:
         best = {"best_cube": self._best.cube, "best_shares": self._best.shares, "least": np.array(self._least)}
         return {
             "iteration": np.array(self.iteration),
-            "firmness": np.array(self._firmness),
+            "image_penalty": np.array(self._image_penalty),
             "history": self.history,
             **best,
             **guide,
@@ -144,8 +161,8 @@ class Solver:
     def restore(self, state: Mapping[str, Floats]) -> None:
         self.iteration, self.history, self._least = int(state["iteration"]), state["history"], float(state["least"])
         self._best = Sky(state["best_cube"], state["best_shares"])
-        self._firmness = float(state["firmness"])
-        self.admm.positivity.set_penalty(self._firmness * self.admm.positivity.rho)
+        self._image_penalty = float(state["image_penalty"])
+        self.admm.positivity.set_penalty(self._image_penalty * self.admm.positivity.rho)
         self.admm.adapt(Guide(*(state[f"guide_{field.name}"] for field in fields(Guide))))
         for index, array in enumerate(self.admm.arrays):
             array[...] = state[f"array_{index}"]

@@ -25,37 +25,34 @@ class Weights:
     sparsity: float = 0.0
     wavelets: tuple[str, ...] = ()
 
-    @property
-    def adaptive(self) -> bool:
-        """Whether any prior follows the cube; the paper's do not."""
-        return any((self.sparsity, self.smoothness, self.chromatic, self.total_variation and self.reweighting))
-
 
 def ridge_weight(problem: Problem, weights: Weights) -> float:
     """The paper's mu_epsilon."""
-    return weights.ridge * problem.samples.noise_scale * problem.beam**2
+    return weights.ridge * problem.samples.noise_scale * problem.resolution**2
 
 
 def make_priors(problem: Problem, weights: Weights, rho: float, guide: Guide) -> tuple[Positivity, list[Prior]]:
     """The constraint, and every prior with it first. `rho` is the unit of their penalties.
 
-    The paper's weights are in units of a plane's noise scale. The others also carry powers of the beam, and those that
-    shape the mean image a share of the planes, so that they act alike whatever the pixel and the number of planes.
+    The paper's weights are in units of a plane's noise scale. The others also carry powers of the resolution, and those
+    that shape the mean image a share of the planes, so that they act alike whatever the pixel and the number of planes.
     """
-    shape, beam, noise = problem.shape, problem.beam, problem.samples.noise_scale
-    grey = noise / shape[0] ** 0.5
+    shape, resolution, noise = problem.shape, problem.resolution, problem.samples.noise_scale
+    grey, colour = noise / shape[0] ** 0.5, problem.samples.colour_noise_scale
     positivity = Positivity(problem, 2 * rho, weights.compactness * noise, weights.sparsity * grey)
     priors: list[Prior] = [positivity]
     chromatic = weights.chromatic * (shape[0] > 1)
     if weights.spatial:
         priors.append(WaveletSparsity(shape, rho, weights.spatial * noise, weights.wavelets))
     if weights.total_variation:
-        priors.append(TotalVariation(shape, 2 * rho, weights.total_variation * grey * beam, weights.reweighting))
+        priors.append(TotalVariation(shape, 2 * rho, weights.total_variation * grey * resolution, weights.reweighting))
     if weights.spectral and shape[0] > 1:
-        priors.append(SpectralSparsity(shape, rho, weights.spectral * noise))
+        priors.append(SpectralSparsity(shape, rho, weights.spectral * colour))
     if weights.smoothness or chromatic:
         priors.append(
-            Smoothness(shape, 2 * rho, weights.smoothness * grey * beam**2, chromatic * noise * beam**2, guide)
+            Smoothness(
+                shape, 2 * rho, weights.smoothness * grey * resolution**2, chromatic * colour * resolution**2, guide
+            )
         )
     for prior in priors:
         prior.adapt(guide)

@@ -45,24 +45,24 @@ def test_flagged_channels_get_no_plane():
     np.testing.assert_array_equal(choose_planes([made], "native").wave, np.delete(WAVE, 2))
 
 
-def test_opposite_and_repeated_baselines_merge_by_inverse_variance():
+def test_opposite_and_repeated_baselines_share_a_sample():
     uv = np.array([[[30.0, 10.0]], [[-30.0, -10.0]], [[0.0, -20.0]], [[0.0, 20.0]], [[30.01, 10.0]], [[0.0, 0.0]]])
     made = block("v2", uv, WAVE[:1])
     made.value[:, 0], made.error[:, 0] = [0.5, 1.0, 0.2, 0.4, 0.7, 0.9], [0.1, 0.2, 0.1, 0.1, 0.1, 0.1]
     samples = build_samples([made], choose_planes([made], 1))
-    assert samples.v2_weight[0] == 0 and not samples.frequency[0].any()
+    assert 0 not in samples.v2.sample and not samples.frequency[0].any()
     np.testing.assert_allclose(samples.frequency[1:] * WAVE[0] / MAS, [[0, 0], [0, 20], [30, 10], [30.01, 10]])
-    np.testing.assert_allclose(samples.v2[1:], [0.9, 0.3, 0.6, 0.7])
-    np.testing.assert_allclose(samples.v2_weight[1:], [100, 200, 125, 100])
+    np.testing.assert_array_equal(samples.v2.sample, [3, 3, 2, 2, 4, 1])
+    np.testing.assert_allclose(samples.v2.weight, [100, 25, 100, 100, 100, 100])
 
 
 def test_closure_legs_share_the_samples_of_v2_and_keep_their_wavelength():
     blocks = [block("v2", PAIRS[10:]), block("t3phi", TRIANGLES)]
     samples = build_samples(blocks, choose_planes(blocks, 2))
     np.testing.assert_array_equal(np.diff(samples.bounds), 1 + 3 * len(PAIRS))
-    measured = samples.v2_weight > 0
-    assert measured.sum() == blocks[0].value.size
-    np.testing.assert_allclose(samples.v2[measured], np.abs(stars()(samples.frequency[measured])) ** 2)
+    measured = samples.v2.sample
+    assert len(set(measured)) == blocks[0].value.size
+    np.testing.assert_allclose(samples.v2.value, np.abs(stars()(samples.frequency[measured])) ** 2)
 
 
 @pytest.mark.parametrize("error", [0.01, 0.001])

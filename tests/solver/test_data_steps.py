@@ -49,20 +49,20 @@ def test_von_mises_step_reaches_the_minimum_of_scipy(model):
     wave, generator = WAVE[::2][:3], np.random.default_rng(0)
     blocks = [*observed(None, wave, 0.05, telescopes=3, epochs=1), visphi(model, coverage(3, 1)[0], wave, error=0.1)]
     samples = samples_of(blocks)
-    fit, count = FreeTermFit(samples), len(samples.v2)
+    fit, count = FreeTermFit(samples), len(samples)
     point = stars()(samples.frequency) * np.exp(1j * generator.normal(0, 0.3, count))
     rho = generator.uniform(50, 200, count)
 
     def cost(y, free):
-        return np.sum(fit.residuals(y, free)[1] ** 2) / 2 + rho @ np.abs(y - point) ** 2 / 2
+        return np.sum(fit.residuals(y, free) ** 2) / 2 + rho @ np.abs(y - point) ** 2 / 2
 
     free = fit.fit(np.angle(point))
     best = optimize.minimize(
         lambda v: cost(v[:count] + 1j * v[count : 2 * count], v[2 * count :]), np.r_[point.real, point.imag, free]
     )
-    step, unknowns, out = PhaseStep(samples.phases, fit.lever, samples.phase), np.r_[np.angle(point), free], point * 0
+    step, unknowns, out = PhaseStep(samples.phases, fit.slopes), np.r_[np.angle(point), free], point * 0
     for _ in range(300):
-        step(point, samples.kappa, rho, unknowns, out)
+        step(point, samples.phases.kappa, np.zeros(0), rho, unknowns, out)
     assert cost(out, unknowns[count:]) == pytest.approx(best.fun, rel=1e-6)
     np.testing.assert_allclose(out, best.x[:count] + 1j * best.x[count : 2 * count], atol=1e-4)
 
@@ -75,7 +75,7 @@ def test_phase_centre_is_where_the_data_put_the_scene(model, offset):
     samples = samples_of([*observed(moved, wave), visphi(model, coverage()[0], wave, moved)])
     fit, visibility = FreeTermFit(samples), stars()(samples.frequency)
     np.testing.assert_allclose(fit.phase_centre(visibility), (0, 0) if model == "offset+delay" else offset, atol=1e-3)
-    assert np.abs(fit.residuals(visibility)[1][~samples.closure]).max() < 0.1
+    assert np.abs(fit.residuals(visibility)[~samples.phases.closure]).max() < 0.1
 
 
 def test_a_centre_lost_in_the_noise_is_not_reported():

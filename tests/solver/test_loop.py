@@ -29,7 +29,7 @@ def data():
 
 def solver_of(blocks, weights=PRIORS["smooth"], workers=None, **options):
     problem = make_problem(blocks, choose_planes(blocks, "native"), GRID, Config(DataConfig(**options)))
-    start = Sky(np.broadcast_to(image_of(PARTS, GRID, 1.1), problem.shape), np.zeros((problem.shape[0], 2)))
+    start = Sky(np.broadcast_to(image_of(PARTS, GRID, 1.1), problem.shape), np.zeros((problem.shape[0], 0)))
     return Solver(Admm(problem, weights, start, source_area(problem, start), workers or Workers()), Schedule(100, 400))
 
 
@@ -87,7 +87,7 @@ def test_stiffening_keeps_the_fixed_point():
     solver = solver_of(data())
     run(solver, 1000)
     before = solver.admm.result().cube
-    solver.admm.likelihood.stiffen(4.0)
+    solver.admm.likelihood.raise_penalty(4.0)
     for _ in range(5):
         solver.admm.step(1.0)
     assert np.linalg.norm(solver.admm.result().cube - before) < 1e-3 * np.linalg.norm(before)

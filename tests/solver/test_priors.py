@@ -16,6 +16,7 @@ from painter_cli.solver.priors.positivity import Positivity
 from painter_cli.solver.priors.smoothness import Smoothness
 from painter_cli.solver.priors.sparsity import SpectralSparsity, WaveletSparsity
 from painter_cli.solver.priors.total_variation import TotalVariation
+from painter_cli.solver.problem import Component
 from tests.made import BINARY, image_of, observed
 
 
@@ -63,7 +64,9 @@ def differences_adjoint(pairs):
 def test_positivity_support_and_unit_flux(masks, unit_flux):
     problem, noisy, guide = setting(3, 21)
     support = np.random.default_rng(1).random((masks, 21, 21)) > 0.3 if masks else None
-    prior = Positivity(replace(problem, support=support, background=not unit_flux), 1.5, 2e-3, 1e-5)
+    prior = Positivity(
+        replace(problem, support=support, components=() if unit_flux else (Component(np.ones(1)),)), 1.5, 2e-3, 1e-5
+    )
     cube = denoise(prior, noisy, guide, 60)
     slope = 2e-3 * ((np.indices((21, 21)) - 10) ** 2).sum(axis=0) / 10.5**2 + 1e-5 * guide.darkness
     free = np.where(True if support is None else support, noisy - slope, -np.inf)

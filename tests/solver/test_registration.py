@@ -65,7 +65,7 @@ def test_the_data_do_not_see_the_free_shifts(model):
 
     def chi2(shifts):
         turn = np.exp(-2j * np.pi * (samples.frequency * shifts[samples.plane]).sum(axis=1))
-        return np.sum(fit.residuals(visibility * turn)[1] ** 2)
+        return np.sum(fit.residuals(visibility * turn) ** 2)
 
     generator, still = np.random.default_rng(0), chi2(np.zeros((6, 2)))
     assert chi2(free @ generator.normal(0, 0.5, (free.shape[1], 2))) == pytest.approx(still, abs=1e-3)
@@ -80,5 +80,5 @@ def test_two_bands_keep_the_offset_that_their_phases_measure(model):
     shifts = free @ np.random.default_rng(0).normal(0, 0.1, (free.shape[1], 2))
     fit, visibility = FreeTermFit(samples), stars()(samples.frequency)
     turn = np.exp(-2j * np.pi * (samples.frequency * shifts[samples.plane]).sum(axis=1))
-    still, moved = (np.sum(fit.residuals(values)[1] ** 2) for values in (visibility, visibility * turn))
+    still, moved = (np.sum(fit.residuals(values) ** 2) for values in (visibility, visibility * turn))
     assert moved == pytest.approx(still, abs=0.01)

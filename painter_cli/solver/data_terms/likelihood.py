@@ -3,81 +3,87 @@
 import numpy as np
 
 from painter_cli.arrays import Complexes, Floats, Integers
+from painter_cli.oifits.observables import V2
 from painter_cli.runtime.jit import kernel
 from painter_cli.solver.data_terms.free_terms import FreeTermFit
-from painter_cli.solver.data_terms.modulus_step import modulus_step
+from painter_cli.solver.data_terms.gain_step import GainStep
+from painter_cli.solver.data_terms.outliers import trust_in_data, trust_in_rows
 from painter_cli.solver.data_terms.phase_step import PhaseStep
 from painter_cli.solver.priors.base import RELAXATION
 from painter_cli.solver.problem import Samples
 
-_SETTLED_GAP = 0.01  # squared errors
-_OUTLIER = 4.0  # in errors, or in robust deviations of the residuals where those are larger
+_SETTLED_GAP = 0.01  # Copies nearer to F x than this, in squared errors, have settled.
+_SLOW_PROGRESS = 0.8  # A gap that keeps more than this share of itself between two checks is not closing.
 
 
 class Likelihood:
     """Two copies of F x, each with half of the penalty `rho` (sample,). A plane's flux is 1 in both."""
 
     def __init__(self, samples: Samples, rho: Floats, visibility: Complexes, alpha: float, beta: float) -> None:
-        self.samples, self.fit = samples, FreeTermFit(samples)
+        self.samples, self.free_terms = samples, FreeTermFit(samples)
         self._half_rho, self._alpha, self._beta = rho / 2, alpha, beta
-        self._phase_step = PhaseStep(samples.phases, self.fit.lever, samples.phase)
+        self._gain_step = GainStep(samples.v2, len(samples))
+        self._phase_step = PhaseStep(samples.phases, self.free_terms.slopes)
         self.points = np.array([visibility, visibility])  # each copy plus its multiplier
-        self.copies = self.points.copy()
-        self.unknowns = np.append(np.angle(visibility), self.fit.fit(np.angle(visibility)))
-        self.v2_trust, self.phase_trust = np.ones(len(samples.v2)), np.ones(len(samples.phase))
+        self.copies, self.target = self.points.copy(), visibility.copy()
+        angle, offsets = np.angle(visibility), np.zeros(len(self._phase_step.offset_rows))
+        self.unknowns = np.concatenate([angle, self.free_terms.fit(angle), offsets])
+        # Factors under 1 mark outliers: on the weight of each datum, and on the prior of each calibration term.
+        self.v2_trust, self.phase_trust = np.ones(len(samples.v2.value)), np.ones(len(samples.phases.value))
+        self.gain_trust, self.offset_trust = np.ones(len(samples.v2.nuisance.starts) + 1), np.ones(len(offsets))
         self._weight = np.nan  # of the data, for which the weights of each datum were last worked out
-        self.target = visibility.copy()
-        self.stiffening = np.ones(())  # the factor by which the penalty has been raised
-        self._travel = np.zeros(
-            2
-        )  # since the last check: sums of the gap between F x and its copies, and of the iterations
-        self._last_gap = np.full(1, np.inf)
+        self.penalty_factor = np.ones(())  # by which rho has been raised
+        self._gap = np.array([0.0, 0.0, np.inf])  # its sum and the iterations since the last check, and its mean before
 
     @property
     def arrays(self) -> list[np.ndarray]:
-        return [
-            self.points,
-            self.copies,
-            self.unknowns,
-            self.v2_trust,
-            self.phase_trust,
-            self.stiffening,
-            self._travel,
-            self._last_gap,
-        ]
+        trust = self.v2_trust, self.phase_trust, self.gain_trust, self.offset_trust
+        terms = self.unknowns, self._gain_step.terms, self._gain_step.common
+        return [self.points, self.copies, *terms, *trust, self.penalty_factor, self._gap]
 
     def step(self, visibility: Complexes, weight: float) -> None:
         """Update the copies and `target`, for step IV, with the data scaled by `weight`."""
-        if weight / self.stiffening != self._weight:
-            self._weight = float(weight / self.stiffening)
-            self._v2_weight = self._weight * self._alpha * self.v2_trust * self.samples.v2_weight
-            self._kappa = self._weight * self._beta * self.phase_trust * self.samples.kappa
-        self._travel += _advance(visibility, self.copies, self._half_rho, RELAXATION, self.points), 1
-        modulus_step(self.points[0], self.samples.v2, self._v2_weight, self._half_rho, self.copies[0])
-        self._phase_step(self.points[1], self._kappa, self._half_rho, self.unknowns, self.copies[1])
-        _consensus(self.points, self.samples.bounds, self.copies, self.target)
+        if weight / self.penalty_factor != self._weight:
+            self._weight = float(weight / self.penalty_factor)
+            alpha, beta = self._weight * self._alpha, self._weight * self._beta
+            self._v2_weights = alpha * self.v2_trust * self.samples.v2.weight, alpha * self.gain_trust
+            self._phase_weights = beta * self.phase_trust * self.samples.phases.kappa, beta * self.offset_trust
+        self._gap[0] += _advance(visibility, self.copies, self._half_rho, RELAXATION, self.points)  # step IX
+        self._gap[1] += 1
+        self._gain_step(self.points[0], *self._v2_weights, self._half_rho, self.copies[0])  # step I
+        self._phase_step(self.points[1], *self._phase_weights, self._half_rho, self.unknowns, self.copies[1])  # step II
+        _consensus(self.points, self.samples.bounds, self.copies, self.target)  # step III
 
     def residuals(self, visibility: Complexes) -> tuple[Floats, Floats]:
-        """Residuals over their errors, of V2 (sample,) and of the phases (phase datum,)."""
-        return self.fit.residuals(visibility, self.unknowns[len(visibility) :])
+        """Of V2 and of the phases, after the calibration terms and in units of their errors."""
+        v2, step = self.samples.v2, self._phase_step
+        recorded = self._gain_step.recorded(V2.predict(visibility[v2.sample, np.newaxis]))
+        free = self.unknowns[len(visibility) : step.first_offset]
+        phase = self.free_terms.residuals(visibility, free, step.offsets(self.unknowns))
+        return V2.residual(recorded, v2.value) * np.sqrt(v2.weight), phase
 
     def cost(self, v2: Floats, phase: Floats) -> float:
-        """The negative log-likelihood of those residuals."""
-        return float(self._alpha * self.v2_trust @ v2**2 + self._beta * self.phase_trust @ phase**2) / 2
+        """The negative log-likelihood of those residuals, with the prior of the calibration terms."""
+        gains = np.append((self._gain_step.terms**2).sum(axis=1), np.sum(self._gain_step.common**2))
+        offsets = self.unknowns[self._phase_step.first_offset :] ** 2
+        amplitudes = self.v2_trust @ v2**2 + self.gain_trust @ gains
+        return (
+            float(self._alpha * amplitudes + self._beta * (self.phase_trust @ phase**2 + self.offset_trust @ offsets))
+            / 2
+        )
 
     def distrust_outliers(self, visibility: Complexes) -> None:
         """Lower the weight of data that lie far beyond the scatter of the others of their kind."""
-        v2, phase = self.residuals(visibility)
-        self._weight = np.nan
-        closure = self.samples.closure
-        for trust, miss, kind in (
-            (self.v2_trust, v2, self.samples.v2_weight > 0),
-            (self.phase_trust, phase, closure),
-            (self.phase_trust, phase, ~closure),
-        ):
+        (v2, phase), samples = self.residuals(visibility), self.samples
+        matrix, closure = samples.phases.operator.matrix, samples.phases.closure
+        self.v2_trust[:] = trust_in_data(v2, samples.plane[samples.v2.sample])
+        plane = samples.plane[matrix.indices[matrix.indptr[:-1]]]
+        for kind in (closure, ~closure):
             if kind.any():
-                limit = _OUTLIER * max(1.0, float(np.quantile(np.abs(miss[kind]), 0.85)) / 1.44)
-                trust[kind] = np.minimum(1, limit / (np.abs(miss[kind]) + 1e-30)) ** 3
+                self.phase_trust[kind] = trust_in_data(phase[kind], plane[kind])
+        self.gain_trust[:-1] = trust_in_rows(np.abs(self._gain_step.terms).max(axis=1))
+        self.offset_trust[:] = trust_in_rows(np.abs(self.unknowns[self._phase_step.first_offset :]))
+        self._weight = np.nan
 
     @property
     def outliers(self) -> int:
@@ -85,23 +91,23 @@ class Likelihood:
 
     def oscillates(self) -> bool:
         """Whether the copies have stayed a fair part of the errors from F x, and no nearer than at the last call."""
-        gap = self._travel[0] / self._travel[1] / len(self.target)
-        stuck = gap > max(_SETTLED_GAP, 0.8 * self._last_gap[0])
-        self._travel[:], self._last_gap[:] = 0, gap
-        return bool(stuck)
+        total, iterations, before = self._gap
+        gap = total / iterations / len(self.target)
+        self._gap[:] = 0, 0, gap
+        return bool(gap > max(_SETTLED_GAP, _SLOW_PROGRESS * before))
 
-    def stiffen(self, factor: float) -> None:
-        """Raise the penalty, keeping the unscaled multipliers."""
+    def raise_penalty(self, factor: float) -> None:
+        """Raise rho, keeping the unscaled multipliers."""
         self.points[:] = self.copies + (self.points - self.copies) / factor
-        self.stiffening *= factor
-        self._last_gap[:] = np.inf
+        self.penalty_factor *= factor
+        self._gap[2] = np.inf
 
     def turn(self, angle: Floats) -> None:
         """Follow a change of the samples' phases that the free terms can take up."""
         for values in (self.points, self.copies):
             values *= np.exp(1j * angle)
         self.unknowns[: len(angle)] += angle
-        self.unknowns[len(angle) :] += self.fit.absorb(angle)
+        self.unknowns[len(angle) : self._phase_step.first_offset] += self.free_terms.absorb(angle)
 
 
 @kernel

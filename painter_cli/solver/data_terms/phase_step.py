@@ -6,11 +6,13 @@ import numpy as np
 from scipy import special
 
 from painter_cli.arrays import Booleans, Complexes, Floats, Integers
-from painter_cli.operators.phases import PhaseOperator
 from painter_cli.runtime.jit import kernel
+from painter_cli.solver.problem import Phases
 
-# In errors of the visibility. At zero any phase would fit, and the cube's own phase there would be left to rounding.
+# The least modulus of a sample whose phase is measured, in units of 1 / sqrt(rho), which is twice its error.
+# At zero any phase would fit, and the cube's own phase there would be left to rounding.
 _LEAST_MODULUS = 0.4
+_CG_STEPS = 6  # A call starts where the last one ended, so a few steps keep up with the ADMM.
 
 
 def concentration(error: Floats) -> Floats:
@@ -27,35 +29,51 @@ def concentration(error: Floats) -> Floats:
 
 
 class PhaseStep:
-    """argmin over y and theta of sum kappa (1 - cos(H arg y + Z theta - xi)) + sum rho |y - point|^2 / 2.
+    """argmin over y, theta and t of  sum kappa (1 - cos(H arg y + Z theta + B t - xi)) + prior(t)
+    + sum rho |y - point|^2 / 2, where theta are the terms that VISPHI leaves free and t the rows' calibration offsets.
 
-    Each call updates `unknowns` (the phases, theta, the phase centre) by one reweighted Gauss-Newton step.
+    Each call updates `unknowns` (the phases, theta, the phase centre, t) by one reweighted Gauss-Newton step.
     The ADMM moves `point` little between calls, so this tracks the minimum at a fraction of the cost of L-BFGS.
     """
 
-    def __init__(self, phases: PhaseOperator, lever: Floats, measured: Floats, cg_steps: int = 6) -> None:
-        """`lever` (datum, 2) gives two more free terms, common to all data: the phase centre."""
-        matrix, free, samples = phases.matrix, phases.free, phases.matrix.shape[1]
-        tail, sloped, (levered, axis) = np.arange(phases.first_free, len(measured)), free.slope != 0, np.nonzero(lever)
+    def __init__(self, data: Phases, centre_slopes: Floats) -> None:
+        """`centre_slopes` (datum, 2) gives two more free terms, common to all data: the phase centre."""
+        operator, count = data.operator, len(data.value)
+        matrix, free, samples = operator.matrix, operator.free, operator.matrix.shape[1]
+        tail, sloped, (moved, axis) = np.arange(operator.first_free, count), free.slope != 0, np.nonzero(centre_slopes)
+        self.first_offset = samples + 2 * len(free.starts) + 2
+        self._shifted, term = np.nonzero(data.nuisance.basis)
+        width = data.nuisance.basis.shape[1]
+        slots, self._slot = np.unique(data.nuisance.row[self._shifted] * width + term, return_inverse=True)
+        self.offset_rows, self._sizes = slots // width, data.nuisance.basis[self._shifted, term]
         rows, columns, entries = (
             np.concatenate(part)
             for part in zip(
-                (np.repeat(np.arange(len(measured)), np.diff(matrix.indptr)), matrix.indices, matrix.data),
+                (np.repeat(np.arange(count), np.diff(matrix.indptr)), matrix.indices, matrix.data),
                 (tail, samples + 2 * free.group, np.ones(len(tail))),
                 (tail[sloped], samples + 2 * free.group[sloped] + 1, free.slope[sloped]),
-                (levered, samples + 2 * len(free.starts) + axis, lever[levered, axis]),
+                (moved, self.first_offset - 2 + axis, centre_slopes[moved, axis]),
+                (self._shifted, self.first_offset + self._slot, self._sizes),
                 strict=True,
             )
         )
         order = np.argsort(rows, kind="stable")
-        self._pointers: Integers = np.searchsorted(rows[order], np.arange(len(measured) + 1)).astype(np.uint32)
+        self._pointers: Integers = np.searchsorted(rows[order], np.arange(count + 1)).astype(np.uint32)
         self._columns: Integers = columns[order].astype(np.uint32)
         self._entries: Floats = entries[order].astype(float)
-        self._averaged, self._measured, self._cg_steps = phases.averaged, measured, cg_steps
+        self._averaged, self._measured = operator.averaged, data.value
 
-    def __call__(self, point: Complexes, kappa: Floats, rho: Floats, unknowns: Floats, out: Complexes) -> None:
+    def __call__(
+        self, point: Complexes, kappa: Floats, prior: Floats, rho: Floats, unknowns: Floats, out: Complexes
+    ) -> None:
+        """`prior` is the weight of each calibration offset."""
         matrix = self._pointers, self._columns, self._entries
-        _gauss_newton(*matrix, self._averaged, self._measured, kappa, point, rho, unknowns, self._cg_steps, out)
+        _gauss_newton(*matrix, self._averaged, self._measured, kappa, prior, point, rho, unknowns, out)
+
+    def offsets(self, unknowns: Floats) -> Floats:
+        """B t, (datum,)."""
+        terms = unknowns[self.first_offset :]
+        return np.bincount(self._shifted, self._sizes * terms[self._slot], len(self._measured)).astype(float)
 
 
 @kernel
@@ -76,10 +94,10 @@ def _gauss_newton(
     averaged: Booleans,
     measured: Floats,
     kappa: Floats,
+    prior: Floats,
     point: Complexes,
     rho: Floats,
     unknowns: Floats,
-    cg_steps: int,
     out: Complexes,
 ) -> None:
     """Minimise the quadratic that lies above each 1 - cos(r), of curvature sinc(r), by Jacobi-preconditioned CG.
@@ -97,6 +115,9 @@ def _gauss_newton(
             unknowns[m] = angle[m] + away
             stiffness[m] = rho[m] * (point[m].real ** 2 + point[m].imag ** 2) * _sinc(2 * min(abs(away), 1.2))
             residual[m] = -stiffness[m] * away
+        elif m >= size - len(prior):
+            stiffness[m] = prior[m - size + len(prior)]
+            residual[m] = -stiffness[m] * unknowns[m]
         diagonal[m] = stiffness[m] + 1e-30
     for d in range(data):
         first, miss, carried = pointers[d], -measured[d], 0.0
@@ -112,7 +133,7 @@ def _gauss_newton(
             residual[columns[e]] -= entries[e] * weight[d] * miss
             diagonal[columns[e]] += entries[e] ** 2 * weight[d]
     previous = 1.0
-    for _ in range(cg_steps):
+    for _ in range(_CG_STEPS):
         progress = 0.0
         for m in range(size):
             product[m] = residual[m] / diagonal[m]

@@ -1,21 +1,24 @@
-"""Step IV for the whole cube, with the shares of a central star and of an over-resolved background solved beside it."""
+"""Step IV for the whole cube, with the shares of the components solved beside it."""
 
 import numpy as np
 
-from painter_cli.arrays import Complexes, Floats
+from painter_cli.arrays import Complexes, Floats, Integers
 from painter_cli.runtime.jit import kernel
 from painter_cli.runtime.workers import Workers
+from painter_cli.solver.image_step.bandwidth import BandwidthCorrection
 from painter_cli.solver.image_step.plane import make_image_step
 from painter_cli.solver.problem import Problem, Sky
 
-_RESPONSE_STEPS = 60
+_RESPONSE_STEPS = 60  # of conjugate gradients, for a response that is found once and used in every iteration
 _SHARE_DAMPING = 0.05  # of a share's own curvature: a proximal term that keeps it determined
+_SWEEPS = 3  # over the components, whose shares are found one at a time
+_LARGEST_SHARE = 1 - 1e-4
 
 
 class Imager:
     """x, f = argmin sum rho |F x + S f - target|^2 / 2 + eta |x - prior|^2 / 2 over f >= 0, plane by plane.
 
-    S holds the visibilities of the star and the background. The step is linear in its target, so x = x0 - sum f x_S,
+    The columns of S are the components' visibilities. The step is linear in its target, so x = x0 - sum f x_S,
     where x0 solves it without them and x_S, found once, is its response to each column.
     """
 
@@ -26,28 +29,39 @@ class Imager:
         self._steps = workers.map(
             lambda own: make_image_step(frequency[own], rho[own], problem.grid.size, problem.transform), self._slices
         )
-        self._solved = [i for i, on in enumerate((problem.star is not None, problem.background)) if on]
-        self._columns = np.zeros((2 if self._solved else 0, len(rho)), complex)
-        if problem.star is not None:
-            self._columns[0] = np.concatenate([step.plan.forward(problem.star) for step in self._steps])
-        if problem.background:
-            self._columns[1, samples.bounds[:-1]] = 1
+        self._columns = np.array([component.visibility for component in problem.components], complex)
+        self._bandwidth = BandwidthCorrection(problem, [step.plan for step in self._steps])
         self._eta = np.nan
 
     @property
     def transforms(self) -> list[str]:
         return sorted({step.plan.name for step in self._steps})
 
+    @property
+    def needs_correction(self) -> bool:
+        return self._bandwidth.needed
+
     def visibility(self, sky: Sky) -> Complexes:
-        """F x + S f, (sample,)."""
+        """F x + S f with the correction for bandwidth, (sample,)."""
         parts = self._workers.map(lambda k: self._steps[k].plan.forward(sky.cube[k]), range(len(self._steps)))
-        return np.concatenate(parts) + (self._spread(sky.shares, self._columns) if self._solved else 0)
+        values = np.concatenate(parts) + self.correction(sky)
+        return (
+            values + (sky.shares[self._problem.samples.plane].T * self._columns).sum(axis=0)
+            if len(self._columns)
+            else values
+        )
+
+    def correction(self, sky: Sky) -> Complexes:
+        """What the planes' and the channels' widths add to F x + S f, (sample,)."""
+        if not self._bandwidth.needed:
+            return np.zeros(len(self._rho), complex)
+        return np.concatenate(self._workers.map(lambda k: self._bandwidth(sky, k), range(len(self._steps))))
 
     def solve(self, pulls: Floats, target: Complexes, eta: float, sky: Sky, visibility: Complexes) -> None:
-        """Update `sky` and `visibility` in place. The priors' mean is the sum of the cubes `pulls`, left at zero."""
-        if self._solved:
+        """Update `sky`, and write F x + S f to `visibility`. The priors' mean is the sum of `pulls`, left at zero."""
+        if len(self._columns):
             self._respond(eta)
-            self._move(sky, 1)
+            _add_responses(self._responses, sky.shares, 1.0, sky.cube)
 
         def solve_run(run: slice) -> None:
             priors = _drain(pulls, run.start, run.stop)
@@ -56,45 +70,84 @@ class Imager:
                 visibility[own] = self._steps[k].solve(prior, target[own], eta, sky.cube[k])
 
         self._workers.map(solve_run, self._runs)
-        if self._solved:
-            self._solve_shares(target - visibility, sky.shares)
-            self._move(sky, -1)
-            visibility += self._spread(sky.shares, self._unexplained)
-
-    def _spread(self, shares: Floats, columns: Complexes) -> Complexes:
-        return (shares[self._problem.samples.plane].T * columns).sum(axis=0)
-
-    def _move(self, sky: Sky, sign: int) -> None:
-        for i, response in zip(self._solved, self._responses, strict=True):
-            sky.cube[:] += (sign * sky.shares[:, i]).astype(np.float32)[:, np.newaxis, np.newaxis] * response
-
-    def _per_plane(self, values: Complexes) -> Floats:
-        """Re(S^H R values) in each plane, (plane, 2)."""
-        return np.add.reduceat(
-            (self._columns.conj() * self._rho * values).real, self._problem.samples.bounds[:-1], axis=1
-        ).T
+        if len(self._columns):
+            bounds = self._problem.samples.bounds
+            _solve_shares(self._columns, self._rho, bounds, self._curvature, target, visibility, sky.shares)
+            self._hold_spectra(sky.shares)
+            _add_responses(self._responses, sky.shares, -1.0, sky.cube)
+            _add_columns(self._unexplained, bounds, sky.shares, visibility)
 
     def _respond(self, eta: float) -> None:
+        """Find the image that step IV makes of each column, and the part of the column that it leaves unexplained."""
         if eta == self._eta:
             return
-        self._responses = np.zeros((len(self._solved), *self._problem.shape), np.float32)
+        self._responses = np.zeros((len(self._columns), *self._problem.shape), np.float32)
         self._unexplained, empty = self._columns.copy(), np.zeros(self._problem.shape[1:], np.float32)
-        for i, responses in zip(self._solved, self._responses, strict=True):
-            for step, own, response in zip(self._steps, self._slices, responses, strict=True):
-                self._unexplained[i, own] -= step.solve(empty, self._columns[i, own], eta, response, _RESPONSE_STEPS)
-        self._curvature, self._eta = np.stack([self._per_plane(column) for column in self._unexplained], axis=2), eta
 
-    def _solve_shares(self, miss: Complexes, shares: Floats) -> None:
-        drive, before, index = self._per_plane(miss), shares.copy(), self._problem.star_index
-        for i in self._solved * 3:
-            own = np.maximum(self._curvature[:, i, i], 1e-30)
-            best = (drive[:, i] - self._curvature[:, i, 1 - i] * shares[:, 1 - i]) / own
-            shares[:, i] = np.clip((best + _SHARE_DAMPING * before[:, i]) / (1 + _SHARE_DAMPING), 0, 1 - 1e-4)
-            if i == 0 and index is not None:
-                seen = 1 - shares[:, 1]
-                shares[:, 0] = seen * _power_law(
-                    shares[:, 0] / seen, own, (self._problem.wave / self._problem.wave.mean()) ** index
+        def respond(k: int) -> None:
+            own = self._slices[k]
+            for column, left, response in zip(self._columns, self._unexplained, self._responses, strict=True):
+                left[own] -= self._steps[k].solve(empty, column[own], eta, response[k], _RESPONSE_STEPS)
+
+        self._workers.map(respond, range(len(self._steps)))
+        products = (self._columns.conj()[:, np.newaxis] * self._rho * self._unexplained).real
+        curvature = np.add.reduceat(products, self._problem.samples.bounds[:-1], axis=2)
+        self._curvature, self._eta = np.ascontiguousarray(curvature.transpose(2, 0, 1)), eta
+
+    def _hold_spectra(self, shares: Floats) -> None:
+        components, wave = self._problem.components, self._problem.wave
+        for i, component in enumerate(components):
+            if component.spectral_index is not None:
+                seen = 1 - shares @ [not other.seen for other in components]
+                weight, law = (
+                    np.maximum(self._curvature[:, i, i], 1e-30),
+                    (wave / wave.mean()) ** component.spectral_index,
                 )
+                shares[:, i] = seen * _power_law(shares[:, i] / seen, weight, law)
+
+
+@kernel
+def _solve_shares(
+    columns: Complexes,
+    rho: Floats,
+    bounds: Integers,
+    curvature: Floats,
+    target: Complexes,
+    visibility: Complexes,
+    shares: Floats,
+) -> None:
+    """Non-negative least squares in each plane, by coordinate descent from the last iteration's shares."""
+    count = len(columns)
+    drive, before = np.empty(count), np.empty(count)
+    for k in range(len(shares)):
+        for i in range(count):
+            drive[i], before[i] = 0.0, shares[k, i]
+            for m in range(bounds[k], bounds[k + 1]):
+                drive[i] += rho[m] * (columns[i, m].conjugate() * (target[m] - visibility[m])).real
+        for _ in range(_SWEEPS):
+            for i in range(count):
+                best = drive[i]
+                for j in range(count):
+                    best -= curvature[k, i, j] * shares[k, j] * (i != j)
+                best = (best / max(curvature[k, i, i], 1e-30) + _SHARE_DAMPING * before[i]) / (1 + _SHARE_DAMPING)
+                shares[k, i] = min(max(best, 0.0), _LARGEST_SHARE)
+
+
+@kernel
+def _add_responses(responses: Floats, shares: Floats, sign: float, cube: Floats) -> None:
+    for i in range(len(responses)):
+        for k in range(len(cube)):
+            factor, response, plane = np.float32(sign * shares[k, i]), responses[i, k].ravel(), cube[k].ravel()
+            for pixel in range(len(plane)):
+                plane[pixel] += factor * response[pixel]
+
+
+@kernel
+def _add_columns(columns: Complexes, bounds: Integers, shares: Floats, visibility: Complexes) -> None:
+    for i in range(len(columns)):
+        for k in range(len(shares)):
+            for m in range(bounds[k], bounds[k + 1]):
+                visibility[m] += shares[k, i] * columns[i, m]
 
 
 @kernel

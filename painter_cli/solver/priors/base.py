@@ -30,7 +30,7 @@ class Guide:
 
 def make_guide(cube: Floats, problem: Problem, learn_modes: bool) -> Guide:
     """Until `learn_modes`, the departures from the mean image are all taken to be equally strong."""
-    beam = problem.beam
+    beam = problem.resolution
     mean = ndimage.gaussian_filter(np.maximum(cube.mean(axis=0, dtype=float), 0) + 1e-30, 0.2 * beam, mode="constant")
     level = np.exp(np.vdot(mean, np.log(mean)) / mean.sum())
     brightness, planes = mean / level, len(cube)
@@ -60,6 +60,7 @@ class Prior(ABC):
     """A prior works on independent parts of the cube, which threads share out: runs of planes, or bands of rows."""
 
     across_planes = False
+    adaptive = False  # whether `adapt` changes it, so that the guide must follow the cube
     operator_norm = 1.0  # bound on |A|^2
 
     def __init__(self, rho: float, states: list[Floats], parts: list[slice]) -> None:

@@ -15,7 +15,7 @@ class Positivity(Prior):
 
     The sparsity term is l1 reweighted by the image itself; plain l1 is constant at unit flux.
     prox = max(a - slope / rho - level, 0), with each plane's `level` such that its flux is 1. F's flux row asks the
-    same, but much more slowly round a point. Where a star or a background takes a share, the level stays 0.
+    same, but much more slowly round a point. Where components take a share, the level stays 0.
     """
 
     def __init__(self, problem: Problem, rho: float, compactness: float, sparsity: float) -> None:
@@ -24,7 +24,8 @@ class Positivity(Prior):
         offset = (np.arange(shape[1]) - shape[1] // 2) / (shape[1] / 2)
         self._fixed, self._sparsity = compactness * np.add.outer(offset**2, offset**2), sparsity
         self._barrier = np.zeros((1, 1, 1)) if problem.support is None else np.where(problem.support, 0, _OUTSIDE)
-        self._unit_flux = problem.star is None and not problem.background
+        self._unit_flux = not problem.components
+        self.adaptive = sparsity > 0
         self.levels = np.zeros(shape[0], np.float32)
 
     def adapt(self, guide: Guide) -> None:

@@ -21,7 +21,7 @@ class Smoothness(Prior):
     as total variation is. prox divides by 1 + w / (n^2 rho). A band keeps its own copy of the row on either side.
     """
 
-    across_planes = True
+    across_planes = adaptive = True
     operator_norm = 8.0
 
     def __init__(self, shape: tuple[int, ...], rho: float, grey: float, chromatic: float, guide: Guide) -> None:

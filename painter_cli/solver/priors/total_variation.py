@@ -21,6 +21,7 @@ class TotalVariation(Prior):
         parts = plane_runs(shape)
         super().__init__(rho, [zeros(part, 2, *shape[1:]) for part in parts], parts)
         self._weight, self._reweighting = weight, reweighting
+        self.adaptive = reweighting > 0
 
     def adapt(self, guide: Guide) -> None:
         self._weights = (self._weight * guide.darkness**self._reweighting).astype(np.float32)

@@ -11,6 +11,7 @@ from painter_cli.config.schema import ImageConfig
 from painter_cli.errors import ConfigError
 from painter_cli.grid import Grid
 from painter_cli.inputs.resample import SkyImage, regrid, resample, resample_mask
+from painter_cli.model.star import star_image
 from painter_cli.planes import Planes
 from painter_cli.solver.problem import Problem, Sky
 from painter_cli.tuning.start.short_solves import Trial
@@ -94,7 +95,7 @@ def moved_into(image: SkyImage, support: Booleans, grid: Grid) -> SkyImage:
     return replace(image, east=image.east - steps[columns[best]], north=image.north + steps[rows[best]])
 
 
-def make_start(image: SkyImage | None, background: float, problem: Problem, planes: Planes) -> Sky:
+def make_start(image: SkyImage | None, background: float, problem: Problem, planes: Planes, config: ImageConfig) -> Sky:
     """The image on the problem's grid, or for None the paper's central point; the star's share is split off."""
     if image is None:
         cube = np.zeros(problem.shape, np.float32)
@@ -106,11 +107,12 @@ def make_start(image: SkyImage | None, background: float, problem: Problem, plan
     if not cube.any(axis=(1, 2)).all():
         raise ConfigError("image.start: the first image has no flux within image.support")
     cube *= (1 - background) / cube.sum(axis=(1, 2), keepdims=True)
-    shares = np.column_stack([np.zeros(len(cube)), np.full(len(cube), background)])
-    if problem.star is not None and image is not None:
-        distance = ndimage.distance_transform_edt(problem.star < 0.05 * problem.star.max())
-        core = distance <= 0.7 * problem.beam
-        rim = ~core & (distance <= 0.7 * problem.beam + 1.5)
+    shares = np.tile([0.0 if part.seen else background for part in problem.components], (len(cube), 1))
+    if problem.anchored and image is not None:
+        star = star_image(problem.grid, config.point_diameter_mas, 0.5 / problem.resolution / problem.grid.pixel_mas)
+        distance = ndimage.distance_transform_edt(star < 0.05 * star.max())
+        core = distance <= 0.7 * problem.resolution
+        rim = ~core & (distance <= 0.7 * problem.resolution + 1.5)
         if rim.any():
             excess = np.maximum(cube[:, core] - cube[:, rim].mean(axis=1, keepdims=True), 0)
             cube[:, core] -= excess

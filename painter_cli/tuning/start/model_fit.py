@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from painter_cli.arrays import Complexes, Floats
+from painter_cli.model.samples import nearest_datum
 from painter_cli.model.shapes import Shape, Sketch
 from painter_cli.oifits.observables import wrap
 from painter_cli.operators.fourier import make_plan
@@ -25,13 +26,13 @@ class SketchFitter:
     """Fits grey `samples` without differential phases. Errors are raised by `slack`, since a sketch is never exact."""
 
     def __init__(self, samples: Samples, slack: float) -> None:
-        self.frequency, self._matrix = samples.frequency, samples.phases.matrix
-        self._measured = np.flatnonzero(samples.v2_weight)
-        self._v2, self._phase = samples.v2[self._measured], samples.phase
-        modulus = np.sqrt(np.maximum(samples.v2, 1e-4))
+        self.frequency, self._matrix = samples.frequency, samples.phases.operator.matrix
+        self._measured = samples.v2.sample
+        self._v2, self._phase = samples.v2.value, samples.phases.value
+        modulus = np.sqrt(np.maximum(samples.v2.value, 1e-4))[nearest_datum(samples.frequency, samples.v2.sample)]
         v2_slack = slack * (np.abs(self._v2) + 0.3 * modulus[self._measured])
         phase_variance = slack**2 * (abs(self._matrix) @ (0.1 + 0.03 / modulus**2))
-        variance = np.append(1 / samples.v2_weight[self._measured] + v2_slack**2, 1 / samples.kappa + phase_variance)
+        variance = np.append(1 / samples.v2.weight + v2_slack**2, 1 / samples.phases.kappa + phase_variance)
         self._weight = variance**-0.5
 
     @property

@@ -124,20 +124,23 @@ def _try(blocks: Sequence[Block], planes: Planes, sketch: Sketch, half: float, b
     first = Sketch((*sketch.shapes, haze)).image(grid)
     own_misfit = _misfit(problem.samples, sketch.visibility(problem.samples.frequency))
     if own_misfit > _FITS:  # its sharpest detail is then a guess, which the reweighted priors would never let go
-        first = ndimage.gaussian_filter(first, 0.25 * problem.beam)
+        first = ndimage.gaussian_filter(first, 0.25 * problem.resolution)
     cube = np.broadcast_to(first * (1 - background) / first.sum(), problem.shape)
-    sky, solver = solve_briefly(problem, _WEIGHTS, Sky(cube, np.tile([0, background], (len(cube), 1))), _ITERATIONS)
+    sky, solver = solve_briefly(
+        problem, _WEIGHTS, Sky(cube, np.full((len(cube), len(problem.components)), background)), _ITERATIONS
+    )
     # A sketch is exact between pixels, so round unresolved stars it may fit better than its coarse image.
     misfit = min(own_misfit, _misfit(problem.samples, solver.admm.imager.visibility(sky)))
-    count = np.count_nonzero(problem.samples.v2_weight) + len(problem.samples.phase)
+    count = len(problem.samples.v2.value) + len(problem.samples.phases.value)
     image = sky.cube.sum(axis=0) / sky.cube.sum()
-    score = math.log(max(misfit, 1)) + 3 * occupied_beams(image, problem.beam) / count
-    return Trial(sketch, grid, image, float(sky.shares[:, 1].mean()), misfit, score, own_misfit <= _FITS)
+    score = math.log(max(misfit, 1)) + 3 * occupied_beams(image, problem.resolution) / count
+    return Trial(sketch, grid, image, float(sky.shares.sum(axis=1).mean()), misfit, score, own_misfit <= _FITS)
 
 
 def _misfit(samples: Samples, visibility: Complexes) -> float:
-    v2, phase = FreeTermFit(samples).residuals(visibility)
-    return float(np.mean(16 * np.log1p(np.append(v2[samples.v2_weight > 0], phase) ** 2 / 16)))
+    v2 = (np.abs(visibility[samples.v2.sample]) ** 2 - samples.v2.value) * np.sqrt(samples.v2.weight)
+    phase = FreeTermFit(samples).residuals(visibility)
+    return float(np.mean(16 * np.log1p(np.append(v2, phase) ** 2 / 16)))
 
 
 def _floored(block: Block) -> Block:

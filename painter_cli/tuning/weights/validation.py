@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from painter_cli.arrays import Integers
-from painter_cli.config.schema import Config
+from painter_cli.config.schema import Config, ImageConfig
 from painter_cli.grid import Grid
 from painter_cli.inputs.resample import SkyImage
 from painter_cli.model.averaging import average_channels
 from painter_cli.model.field import frequency_range, round_size
 from painter_cli.model.prediction import predict
-from painter_cli.model.problems import few_planes, make_problem, masked, solve_briefly
+from painter_cli.model.problems import background_share, few_planes, make_problem, masked, solve_briefly, whole
 from painter_cli.oifits.measurements import Block
 from painter_cli.planes import Planes
 from painter_cli.runtime.workers import Workers
@@ -48,7 +48,7 @@ class CrossValidation:
 
     def __call__(self, candidates: list[Weights]) -> list[float]:
         jobs = [(weights, fold) for weights in candidates for fold in self._folds]
-        errors = self.workers.map(lambda job: _prediction_error(*job), jobs)
+        errors = self.workers.map(lambda job: _prediction_error(*job, self.config.image), jobs)
         return np.reshape(errors, (len(candidates), -1)).sum(axis=1).tolist()
 
     @cached_property
@@ -68,7 +68,10 @@ class CrossValidation:
                 problem = make_problem(kept, planes, grid, config)
                 folds.append(
                     _Fold(
-                        problem, planes, make_start(self.start, self.background, problem, planes), masked(blocks, out)
+                        problem,
+                        planes,
+                        make_start(self.start, self.background, problem, planes, config.image),
+                        masked(blocks, out),
                     )
                 )
         return [fold for fold in folds if fold.held_out]
@@ -86,9 +89,15 @@ def _fold_numbers(blocks: Sequence[Block], field_mas: float, generator: np.rando
     return [part.reshape(block.uv.shape[:2]) for block, part in zip(blocks, parts, strict=True)]
 
 
-def _prediction_error(weights: Weights, fold: _Fold) -> float:
+def _prediction_error(weights: Weights, fold: _Fold, image: ImageConfig) -> float:
     sky, _ = solve_briefly(fold.problem, weights, fold.start, _ITERATIONS)
-    predictions = predict(fold.held_out, fold.problem.whole(sky), fold.problem.grid, fold.planes, sky.shares[:, 1])
+    predictions = predict(
+        fold.held_out,
+        whole(fold.problem, sky, image),
+        fold.problem.grid,
+        fold.planes,
+        background_share(fold.problem, sky),
+    )
     total = 0.0
     for block, prediction in zip(fold.held_out, predictions, strict=True):
         total += np.log1p(block.residuals(prediction.model)[block.usable] ** 2 / 4).sum()
