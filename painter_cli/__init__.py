@@ -1,4 +1,16 @@
-"""Image cubes from optical interferometry by the PAINTER ADMM method. Only the names in `__all__` are public."""
+"""Image cubes from optical interferometry by the PAINTER ADMM method.
+
+    import painter_cli
+
+    result = painter_cli.reconstruct("obs.oifits", {"data.planes": 4})
+    print(result.quality, result.faults)
+    result.plot().savefig("obs.pdf")
+    result.write("obs.cube.fits")
+
+    earlier = painter_cli.read("obs.cube.fits")
+
+The names below are the whole public interface. The sub-packages are not part of it.
+"""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,9 +18,9 @@ from painter_cli.errors import PainterError
 from painter_cli.version import __version__
 
 if TYPE_CHECKING:
-    from painter_cli.pipeline.api import Result, reconstruct
+    from painter_cli.pipeline.api import Result, read, reconstruct
 
-__all__ = ["PainterError", "Result", "__version__", "reconstruct"]
+__all__ = ["PainterError", "Result", "__version__", "read", "reconstruct"]
 
 
 def __getattr__(name: str) -> Any:
@@ -18,3 +30,8 @@ def __getattr__(name: str) -> Any:
     from painter_cli.pipeline import api
 
     return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    """`help` and tab completion go by this list, which would otherwise lack what is not yet imported."""
+    return sorted({*__all__, *(name for name in globals() if name.startswith("__"))} - {"__dir__", "__getattr__"})

@@ -28,6 +28,7 @@ def test_a_full_disk_is_named_though_astropy_hides_the_reason(tmp_path):
         "reconstruct obs.oifits -o x.png",
         "simulate binary -o x.pdf",
         "report cube.fits -o x.PDF",
+        "plot cube.fits -o x.jpg",
         "compare cube.fits truth.fits --png x.fits",
     ],
 )

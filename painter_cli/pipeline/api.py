@@ -1,35 +1,72 @@
 """The Python interface."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from astropy.io import fits
 
 from painter_cli.arrays import Floats
+from painter_cli.atomic import atomic_write, check_writable
 from painter_cli.config.load import load_config
 from painter_cli.errors import ConfigError
+from painter_cli.oifits.container import open_fits_and_bytes
+from painter_cli.oifits.observables import OBSERVABLES
 from painter_cli.pipeline.outputs import Outputs
-from painter_cli.pipeline.request import read_request
-from painter_cli.pipeline.resume import begin_afresh
-from painter_cli.pipeline.solve import solve
-from painter_cli.products.extras import Extras
+from painter_cli.products.cube import COLUMN_UNITS, cube_hdus
+from painter_cli.products.figures.options import COLORMAP, FigureOptions
 from painter_cli.products.log import collect_log
+from painter_cli.products.observed import observed_header
 from painter_cli.products.result import Solution
+from painter_cli.products.sky_header import sky_header
+from painter_cli.products.stored import StoredCube, stored_cube
+from painter_cli.suffixes import output_format
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+    from astropy.wcs import WCS
+    from matplotlib.figure import Figure
 
 PathLike = str | os.PathLike[str]
 
 
 class Result:
-    """A finished reconstruction. `reconstruct` makes it."""
+    """A finished reconstruction. `reconstruct` and `read` make it."""
 
-    def __init__(self, solution: Solution, extras: Extras, log: str) -> None:
-        self._solution, self._extras, self._log = solution, extras, log
-        self._inputs = [file.path.absolute() for file in solution.files]
+    def __init__(self, solution: Solution, stored: Callable[[], StoredCube], write: Callable[[Path, bool], None]):
+        self._solution, self._stored, self._write = solution, stored, write
+
+    def __repr__(self) -> str:
+        solution = self._solution
+        planes, grid = solution.planes, solution.grid
+        chi2 = ", ".join(f"{OBSERVABLES[kind].label} {value:.2f}" for kind, value in solution.chi2.items())
+        lines = [
+            f"<Result for {solution.target.name!r}: {solution.quality}",
+            f"{len(planes)} plane{'s' * (len(planes) > 1)} from {planes.wave_min[0] * 1e6:.5g} to "
+            f"{planes.wave_max[-1] * 1e6:.5g} um, {grid.size} x {grid.size} pixels of {grid.pixel_mas:.3g} mas",
+            f"reduced chi-square: {chi2}",
+            *(f"fault: {fault}" for fault in solution.faults),
+        ]
+        if solution.sources:
+            lines.append(f"sources ({solution.sources_quality}): {', '.join(solution.sources['KIND'])}")
+        return "\n  ".join(lines) + ">"
 
     @property
     def cube(self) -> Floats:
         """(plane, y, x), float32, North up the rows and East toward column 0; each plane sums to 1."""
         return self._solution.cube
+
+    @property
+    def surroundings(self) -> Floats | None:
+        """The cube less its central star; None unless the star was solved apart."""
+        return self._solution.surroundings
+
+    @property
+    def sigma(self) -> Floats | None:
+        """The bootstrap scatter of each pixel of the cube; None unless uncertainty.samples was set."""
+        return self._solution.sigma
 
     @property
     def wavelengths(self) -> Floats:
@@ -38,7 +75,19 @@ class Result:
 
     @property
     def pixel_mas(self) -> float:
+        """The side of a pixel."""
         return self._solution.grid.pixel_mas
+
+    @property
+    def wcs(self) -> "WCS":
+        """The cube's astropy WCS. Its wavelength axis is linear, so for uneven planes use `wavelengths`."""
+        from astropy.wcs import WCS
+
+        solution = self._solution
+        header = sky_header(solution.grid, solution.target, solution.planes) + observed_header(solution.observed)
+        wcs = WCS(header)
+        wcs.array_shape = solution.cube.shape
+        return wcs
 
     @property
     def chi2(self) -> dict[str, float]:
@@ -50,31 +99,111 @@ class Result:
         """Either "good" or "poor"."""
         return self._solution.quality
 
+    @property
+    def faults(self) -> list[str]:
+        """Why the quality is poor; empty if it is good."""
+        return list(self._solution.faults)
+
+    @property
+    def sources(self) -> "Table":
+        """The table SOURCES, empty if the cube has none. Its `meta` holds their "quality" and "faults"."""
+        from astropy.table import Table
+
+        solution = self._solution
+        units = {name: COLUMN_UNITS[name] for name in solution.sources if name in COLUMN_UNITS}
+        meta = {"quality": solution.sources_quality, "faults": list(solution.source_faults)}
+        return Table(solution.sources, units=units, meta=meta)
+
+    def plot(
+        self,
+        kind: str = "image",
+        *,
+        light: str = "auto",
+        stretch: str = "auto",
+        colormap: str = COLORMAP,
+        field_mas: float | None = None,
+        wavelength_um: tuple[float, float] | None = None,
+        title: str | None = None,
+    ) -> "Figure":
+        """The Matplotlib figure that `painter plot` draws. Its `savefig` writes it.
+
+        kind: "image" (the mean of the planes), "channels", "line" or "fit".
+        light: "all", or "surroundings" to leave out the central star.
+        stretch: "linear", "sqrt", "square" or "log"; for the fit, "log" or "linear" is the axis of V2.
+        colormap: the name of any of Matplotlib's.
+        field_mas: the side of the map. By default it holds the flux.
+        wavelength_um: (low, high), the planes to show in the image or the channels.
+        title: by default the target's name.
+        """
+        from painter_cli.products.figures.make import make_figure
+
+        options = FigureOptions(kind, light, stretch, colormap, field_mas, wavelength_um, title)
+        return make_figure(self._stored(), options)
+
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the cube file, and the log beside it."""
-        outputs = Outputs(Path(path))
-        outputs.check(self._inputs, overwrite)
-        outputs.write(self._solution, self._extras, self._log)
+        """Write the cube file, and the log beside it. A result from `read` has no log."""
+        self._write(_path(path, "path"), overwrite)
 
 
 def reconstruct(
-    files: PathLike | Sequence[PathLike],
+    files: PathLike | Iterable[PathLike],
     config: PathLike | Mapping[str, Any] | None = None,
     *,
     threads: int | None = None,
 ) -> Result:
     """Make a cube from the OIFITS files of one observation.
 
-    `config` is a TOML file or a mapping such as {"image": {"size": 64}}. Bad input raises `PainterError`.
-    Messages go to the logger "painter_cli".
+    `config` is a TOML file, or a mapping such as {"image": {"size": 64}} or {"image.size": 64}. The command
+    `painter config` lists the keys. Bad input raises `PainterError`. Messages go to the logger "painter_cli".
     """
-    paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
+    from painter_cli.pipeline.request import read_request  # these bring the solver, which `read` does without
+    from painter_cli.pipeline.resume import begin_afresh
+    from painter_cli.pipeline.solve import solve
+
+    several = isinstance(files, Iterable) and not isinstance(files, str | bytes | fits.HDUList)
+    paths = [_path(file, "files") for file in (files if several else [files])]  # type: ignore[union-attr]
     if not paths:
         raise ConfigError("files: name at least one OIFITS file")
-    if threads is not None and threads < 1:
-        raise ConfigError(f"threads: must be at least 1, not {threads}")
-    settings = load_config(Path(config) if isinstance(config, os.PathLike) else config)
+    if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
+        raise ConfigError(f"threads: must be a whole number of at least 1, not {threads!r}")
+    settings = load_config(_path(config, "config") if isinstance(config, str | os.PathLike) else config)
     with collect_log() as log:
         request = read_request(paths, settings)
-        solution = solve(request, begin_afresh, threads)
-    return Result(solution, request.extras, log.text)
+        solution = solve(request, begin_afresh, threads and int(threads))
+    extras, inputs = request.extras, [file.path.absolute() for file in solution.files]
+
+    def write(path: Path, overwrite: bool) -> None:
+        outputs = Outputs(path)
+        outputs.check(inputs, overwrite)
+        outputs.write(solution, extras, log.text)
+
+    return Result(solution, lambda: stored_cube(fits.HDUList(cube_hdus(solution, extras)), Path()), write)
+
+
+def read(path: PathLike) -> Result:
+    """Open a cube file that painter wrote. Its planes come back with unit flux, whatever flux the file gives them."""
+    source = _path(path, "path")
+    with open_fits_and_bytes(source) as (hdus, stream):
+        stored = stored_cube(hdus, source)
+        stream.seek(0)
+        contents = stream.read()
+
+    def write(path: Path, overwrite: bool) -> None:
+        output_format(path, "FITS")
+        check_writable(path, overwrite)
+        with atomic_write(path) as copy:
+            copy.write(contents)
+
+    return Result(stored.solution, lambda: stored, write)
+
+
+def _path(given: object, argument: str) -> Path:
+    """With a leading ~ as the home folder."""
+    if isinstance(given, fits.HDUList):
+        raise ConfigError(
+            f"{argument}: takes a file's path, not an HDUList; pass hdus.filename(), "
+            "or save your changes with hdus.writeto(path) and pass that path"
+        )
+    if not isinstance(given, str | bytes | os.PathLike):
+        raise ConfigError(f"{argument}: takes a file's path, not {type(given).__name__}")
+    return Path(os.path.expanduser(os.fsdecode(given)))  # noqa: PTH111  (Path.expanduser raises on "~name.fits")

@@ -27,17 +27,20 @@ from painter_cli.version import __version__
 FORMAT = 1
 
 _MEASURED_UNITS = {"mas": ("EAST", "NORTH", "DIAMETER", "SEPARATION"), "deg": ("ANGLE", "ORIENTATION", "OFFSET")}
-_UNITS = {name + tail: unit for unit, names in _MEASURED_UNITS.items() for name in names for tail in ("", "_ERR")}
+COLUMN_UNITS = {name + tail: unit for unit, names in _MEASURED_UNITS.items() for name in names for tail in ("", "_ERR")}
 
 
 def write_cube(path: Path, solution: Solution, extras: Extras | None = None) -> None:
     """Write the file whole or not at all."""
-    extras = extras or Extras()
     _check_finite(path, solution.cube, solution.surroundings, solution.sigma)
+    _write(path, cube_hdus(solution, extras or Extras()))
+
+
+def cube_hdus(solution: Solution, extras: Extras) -> list[HDU]:
     primary, *images = image_hdus(solution, extras)
     primary.header.extend(_run_cards(solution))
     solution = replace(solution, warnings=tuple(dict.fromkeys(solution.warnings + extras.warnings)))
-    _write(path, [primary, *images, *_records(solution)])
+    return [primary, *images, *_records(solution)]
 
 
 def write_truth(path: Path, cube: Floats, grid: Grid, planes: Planes, target: Target) -> None:
@@ -49,12 +52,17 @@ def write_truth(path: Path, cube: Floats, grid: Grid, planes: Planes, target: Ta
 def read_cube(path: Path) -> Solution:
     """Read what `write_cube` wrote. The planes come back with unit flux, and the fit as thinned."""
     with open_fits(path) as hdus:
-        version = hdus[0].header.get("PNTRFMT")
-        if not isinstance(version, int):
-            raise InputError(f"{path}: not a cube made by `painter reconstruct` (it has no PNTRFMT keyword)")
-        if version > FORMAT:
-            raise InputError(f"{path}: has format {version}, but this painter reads up to {FORMAT}; upgrade painter")
-        return _solution(hdus)
+        return read_solution(hdus, path)
+
+
+def read_solution(hdus: fits.HDUList, path: Path) -> Solution:
+    """As `read_cube`, from a file that is open. `path` names it in errors."""
+    version = hdus[0].header.get("PNTRFMT")
+    if not isinstance(version, int):
+        raise InputError(f"{path}: not a cube made by `painter reconstruct` (it has no PNTRFMT keyword)")
+    if version > FORMAT:
+        raise InputError(f"{path}: has format {version}, but this painter reads up to {FORMAT}; upgrade painter")
+    return _solution(hdus)
 
 
 def _check_finite(path: Path, *cubes: Floats | None) -> None:
@@ -107,7 +115,7 @@ def _records(solution: Solution) -> list[fits.BinTableHDU]:
         table("CONFIG", {"LINE": solution.config.split("\n")}),
         fit_table(solution.fit),
         table("MESSAGES", {"LEVEL": levels, "TEXT": [*solution.faults, *solution.warnings, *solution.source_faults]}),
-        *(table(name, columns, _UNITS) for name, columns in measured.items() if columns),
+        *(table(name, columns, COLUMN_UNITS) for name, columns in measured.items() if columns),
         *([table("CHOICES", {"LINE": solution.choices.split("\n")})] if solution.choices else []),
     ]
 

@@ -25,7 +25,11 @@ class Observed:
     @property
     def dates(self) -> tuple[str, ...]:
         """The first and the last datum's times in ISO 8601, to the millisecond."""
-        return tuple((_MJD_ZERO + timedelta(mjd)).isoformat(timespec="milliseconds") for mjd in self.mjd or ())
+        return tuple(iso_time(mjd, "milliseconds") for mjd in self.mjd or ())
+
+
+def iso_time(mjd: float, precision: str) -> str:
+    return (_MJD_ZERO + timedelta(mjd)).isoformat(timespec=precision)
 
 
 def observed(observation: Observation) -> Observed:

@@ -16,14 +16,15 @@ POOR = {**CONFIG, "image": {"start": "dirac", "size": 16}}
 
 
 def test_exports():
-    assert sorted(painter_cli.__all__) == ["PainterError", "Result", "__version__", "reconstruct"]
+    assert sorted(painter_cli.__all__) == ["PainterError", "Result", "__version__", "read", "reconstruct"]
     assert all(getattr(painter_cli, name) for name in painter_cli.__all__)
     assert not hasattr(painter_cli, "solve")
 
 
 def test_the_result_is_the_commands_and_is_written_only_on_request(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    result = painter_cli.reconstruct(str(observe(tmp_path)), CONFIG)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    result = painter_cli.reconstruct(f"~/{observe(tmp_path).name}", CONFIG, threads=np.int64(2))
     assert isinstance(result, painter_cli.Result) and set(contents(tmp_path)) == {"obs.oifits"}
     run(tmp_path, *cheap())
     cube, header = fits.getdata(CUBE, header=True)
@@ -33,9 +34,11 @@ def test_the_result_is_the_commands_and_is_written_only_on_request(tmp_path, mon
     assert result.chi2 == pytest.approx(
         {"v2": header["CHI2V2"], "t3phi": header["CHI2T3"], "visphi": header["CHI2VIS"]}
     )
-    assert result.quality == "good"
+    assert result.quality == "good" and result.faults == []
+    for kind in ("image", "fit"):
+        assert result.plot(kind)._repr_png_() == painter_cli.read(CUBE).plot(kind)._repr_png_()
 
-    result.write("api.fits")
+    result.write("~/api.fits")
     assert_binary("api.fits")
     assert "Quality: good" in (tmp_path / "api.log").read_text()
     with pytest.raises(painter_cli.PainterError, match="exists already"):
@@ -55,6 +58,11 @@ def test_a_config_file_and_a_list_of_files(tmp_path):
     [
         ([], {}, "at least one"),
         ("missing.fits", {}, "no such file"),
+        (fits.HDUList([fits.PrimaryHDU()]), {}, r"not an HDUList.*writeto"),
+        ([fits.HDUList()], {}, "not an HDUList"),
+        (None, {}, "files: takes a file's path, not NoneType"),
+        ("~nobody-at-all.fits", {}, "no such file"),
+        ("missing.fits", {"threads": 1.5}, "threads"),
         ("missing.fits", {"threads": 0}, "threads"),
         ("missing.fits", {"config": {"image": {"sise": 3}}}, "did you mean image.size"),
     ],

@@ -60,6 +60,23 @@ def binary(count=4, size=32, **changes):
     return replace(solution, **changes)
 
 
+def star_in_ring(apart=True):
+    """A star of one pixel at 2 mas East with 70 % of the flux, in a ring of radius 4 mas, on a field of 48 mas."""
+    grid = Grid(96, 0.5)
+    ring = np.exp(-((np.hypot(grid.east - 2, grid.north[:, np.newaxis]) - 4) ** 2) / 0.5)
+    around = np.tile(0.3 * ring / ring.sum(), (4, 1, 1)).astype(np.float32)
+    cube = (around + 0.7 * spot(grid, 2, 0, 0.05)).astype(np.float32)
+    parts = {"surroundings": around, "fractions": {"POINT_FRACTION": np.full(4, 0.7)}} if apart else {}
+    return binary(grid=grid, cube=cube, **parts)
+
+
+def two_sources():
+    """The table SOURCES of `binary` on its default grid."""
+    numbers = {"EAST": [0, 5.01234], "EAST_ERR": [np.nan, 0.0123], "FRACTION": [0.7, 0.3], "SKEW": [np.nan] * 2}
+    numbers |= {"X": [17, 7], "Y": [17, 23]}
+    return {"KIND": np.array(["star", "star"])} | {name: np.array(values, float) for name, values in numbers.items()}
+
+
 def observation(*spectra, kind="visphi"):
     """What `plan_extras` looks at: the spectra, and whether there are differential phases."""
     one = np.ones((1, 1))

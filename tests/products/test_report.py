@@ -1,24 +1,23 @@
-import base64
 import io
-import os
 import re
-import shutil
-import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from astropy.io import fits
 from PIL import Image
 
 from painter_cli.assessment.beam import Beam
-from painter_cli.config.schema import OutputConfig
+from painter_cli.config.schema import Config, OutputConfig
 from painter_cli.grid import Grid
 from painter_cli.oifits.measurements import Target
 from painter_cli.products.cube import write_cube
 from painter_cli.products.extras import plan_extras
-from painter_cli.products.report import sky, thumbnail_png, write_report
+from painter_cli.products.observed import Observed
+from painter_cli.products.report import thumbnail_png, write_report
+from painter_cli.products.report.advice import advice
 from painter_cli.products.report.regions import brightest_regions
-from tests.products.scenes import binary, fit_points, observation, outflow, spot
+from tests.products.scenes import binary, fit_points, observation, outflow, spot, star_in_ring, two_sources
 
 
 def brightness(png):
@@ -42,7 +41,13 @@ def full_page(tmp_path_factory):
         sigma=np.full_like(solution.cube, 1e-3),
         surroundings=line / 3,
         fractions={"POINT_FRACTION": np.full(21, 0.6), "BACKGROUND_FRACTION": np.full(21, 0.1)},
-        faults=("flux at the edge",),
+        faults=("9% of the flux lies at the edge",),
+        observed=Observed((57000.2, 57003.9), "<i>GRAVITY</i>", "VLTI"),
+        sources=two_sources(),
+        contrast_limit=0.004,
+        calibrated_chi2={"v2": 0.97},
+        calibration={"INSTRUMENT": np.array(["<i>"]), "GAIN": np.array([0.042]), "LOST_ROWS": np.array([3])},
+        misfits={"NAME": np.array(["2014-12-09"]), "CHI2": np.array([12.3])},
         warnings=("<b>few</b> data",),
     )
     return report(
@@ -50,26 +55,19 @@ def full_page(tmp_path_factory):
     )
 
 
-@pytest.mark.parametrize("size", [32, 300])
-def test_thumbnail_has_east_left_and_north_up(tmp_path, size):
-    grid = Grid(size, 16 / size)
-    write_cube(tmp_path / "cube.fits", binary(1, grid=grid, cube=spot(grid, 4, 6, 0.3)[np.newaxis]))
+@pytest.mark.parametrize("size", [32, 900])
+def test_thumbnail_has_east_left_and_north_up_and_loses_no_star(tmp_path, size):
+    cube = np.zeros((1, size, size))
+    cube[0, -3, 2], cube[0, 2, -3] = 0.7, 0.3
+    write_cube(tmp_path / "cube.fits", binary(1, size, cube=cube))
     picture = brightness(thumbnail_png(tmp_path / "cube.fits"))
     assert picture.shape == (128, 128)
-    assert np.argwhere(picture == picture.max()).mean(axis=0) == pytest.approx([16, 32], abs=3)
+    assert picture[:20, :20].max() > picture[-20:, -20:].max() > 0 == picture[:64, 64:].max()
 
 
-def test_ticks_and_contours_fall_on_the_source():
-    grid = Grid(32, 0.5, (1, -1))
-    cube = spot(grid, 4, 2, 1)[np.newaxis]
-    x, y = ({label: share for share, label in sky.axis_ticks(axis)} for axis in (grid.east, grid.north))
-    centre = sky.SIDE * np.array([x["4"], 1 - y["2"]])
-    drawn = sky.brightness_map("", cube, np.full_like(cube, cube.max() / 20))
-    row, column = np.unravel_index(brightness(drawn.frames[0]).argmax(), (32, 32))
-    assert (np.array([column, row]) + 0.5) * sky.SIDE / 32 == pytest.approx(centre)
-    for level, path in zip(sky.SIGNIFICANCE, drawn.contours[0], strict=True):
-        radii = np.hypot(*(np.array(path[1:].split(), int).reshape(-1, 2) - centre).T) * 16 / sky.SIDE
-        np.testing.assert_allclose(radii, np.sqrt(2 * np.log(20 / level)), atol=0.08)
+def test_thumbnail_shows_the_ring_around_a_star(tmp_path):
+    write_cube(tmp_path / "cube.fits", star_in_ring())
+    assert (brightness(thumbnail_png(tmp_path / "cube.fits")) > 400).mean() > 0.05
 
 
 def test_regions_are_the_two_stars_with_their_spectra():
@@ -86,32 +84,31 @@ def test_large_star_leaves_a_region_for_its_faint_companion():
 
 
 def test_page_has_every_part_and_needs_nothing_else(full_page):
-    captions = " ".join(re.findall("<figcaption>(.*?)<", full_page))
-    for words in ("Mean image", "Surroundings", "Velocity", "Photocentres", "uv coverage", "Differential", "(Jy)"):
-        assert words in captions
-    for words in (">poor<", "flux at the edge", "size = 32", "ab" * 32, 'class="contour'):
+    for words in ("Surroundings", "Velocity", "Photocentres", "uv coverage", "Differential", "Flux (Jy)", ">poor<"):
         assert words in full_page
-    assert set(re.findall(r'(?:src|href)="(.{5})', full_page)) == {"data:"}
+    for words in ("lies at the edge", "<code>image.size</code>", "size = 32", "ab" * 32, "2014-12-09 to 2014-12-12"):
+        assert words in full_page
+    assert set(re.findall(r'(?:src|href)="(.{5})', full_page)) == {"data:"} and "http" not in full_page
+
+
+def test_page_shows_the_sources_and_the_calibration(full_page):
+    assert "<th>East (mas)</th><td>0</td><td>5.012 ± 0.012</td>" in full_page and "Skew" not in full_page
+    for words in ("<td>4.2</td><td>3</td>", "<td>2014-12-09</td><td>12.3</td>", "0.97 after calibration", "0.004."):
+        assert words in full_page
 
 
 def test_users_text_stays_text(full_page):
-    assert "β &lt;script&gt;alert" in full_page
-    assert "<script>alert" not in full_page
-    assert "<b>" not in full_page
+    assert "β &lt;script&gt;alert" in full_page and "&lt;i&gt;GRAVITY" in full_page
+    assert not re.search("<script>alert|<b>|<i>", full_page)
 
 
-def test_slider_changes_the_plane_in_a_browser(full_page, tmp_path):
-    if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("needs Chromium")
-    drag = '<script>slider.value = 13; slider.dispatchEvent(new Event("input"))</script>'
-    (page := tmp_path / "page.html").write_text(full_page + drag, encoding="utf-8")
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    done = subprocess.run([browser, *flags, "--dump-dom", page.as_uri()], capture_output=True, timeout=120, check=True)
-    assert "2.16743 µm, plane 14 of 21" in done.stdout.decode()
-    shown = [base64.b64decode(png) for png in re.findall(r'class="sky"[^>]*base64,([^"]*)', done.stdout.decode())]
-    assert shown[0] == sky.brightness_map("", outflow()[0].cube).frames[13]
+def test_each_fault_has_its_own_advice_which_names_real_settings():
+    faults = ["the fit is bad", "the calibration errors are", "the data are too few", "the image is not determined"]
+    faults += ["9% of the flux lies at the edge", "no V2 stands out", "uncalibrated", "no usable phases", "other"]
+    assert len({advice([fault])[0] for fault in faults}) == len(faults)
+    assert advice(["the fit is bad: V2", "the fit is bad: T3PHI"]) == advice(["the fit is bad"])
+    keys = re.findall(r"`(\w+)\.(\w+)", " ".join(advice(faults)))
+    assert keys and all(hasattr(getattr(Config(), section), key) for section, key in keys)
 
 
 def test_page_stays_small_with_500_noisy_planes(tmp_path):
@@ -121,6 +118,8 @@ def test_page_stays_small_with_500_noisy_planes(tmp_path):
 
 def test_command(painter, tmp_path):
     write_cube(tmp_path / "obs.cube.fits", binary(1))
+    with fits.open(tmp_path / "obs.cube.fits", mode="update") as hdus:  # as release 0.1 wrote it
+        hdus["FIT"] = fits.BinTableHDU.from_columns(hdus["FIT"].columns[:7], name="FIT")
     painter("report", "obs.cube.fits")
     assert "HD 1" in (tmp_path / "obs.cube.html").read_text(encoding="utf-8")
     assert "--overwrite" in painter("report", "obs.cube.fits", code=2).stderr

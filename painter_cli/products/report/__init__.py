@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from painter_cli.atomic import atomic_write
-from painter_cli.products.report.pictures import thumbnail_png
+from painter_cli.products.report.thumbnail import thumbnail_png
 
 __all__ = ["thumbnail_png", "write_report"]
 

@@ -9,13 +9,15 @@ from painter_cli.arrays import Floats
 from painter_cli.assessment.beam import convolve
 from painter_cli.products.result import Solution
 
-_MOST = 5
-_TRIES = 30
-_FAINTEST = 0.01  # share of the flux
+_LABELS = "ABCDE"
+_TRIES = 30  # places looked at, of which the faint ones are passed over
+_FAINTEST = 0.01  # share of the flux that a region must hold, and of the peak that a local maximum must reach
+_SMOOTHING = 0.3  # of the beam, so that noise from pixel to pixel makes no peaks
 
 
 @dataclass(frozen=True)
 class Region:
+    label: str  # a letter, since numbers mark the sources
     row: int
     column: int
     radius_mas: float
@@ -26,17 +28,19 @@ def brightest_regions(solution: Solution) -> list[Region]:
     """Discs of the beam's area: on the peaks of the mean image first, so that a large star cannot take them all."""
     grid, beam, mean = solution.grid, solution.beam, solution.cube.mean(axis=0)
     radius = max(float(np.sqrt(beam.major_mas * beam.minor_mas)) / 2, grid.pixel_mas)
-    (smooth,) = convolve(mean[np.newaxis], beam, grid, 0.3)
+    (smooth,) = convolve(mean[np.newaxis], beam, grid, _SMOOTHING)
     peaks = (smooth == ndimage.maximum_filter(smooth, 3)) & (smooth > _FAINTEST * smooth.max())
     rank = smooth + peaks * smooth.max()
     regions: list[Region] = []
     for _ in range(_TRIES):
         row, column = np.unravel_index(rank.argmax(), rank.shape)
-        if len(regions) == _MOST or rank[row, column] < 0:
+        if len(regions) == len(_LABELS) or rank[row, column] < 0:
             break
         distance = np.hypot(grid.east - grid.east[column], grid.north[:, np.newaxis] - grid.north[row])
         inside = distance <= radius
         if not regions or mean[inside].sum() >= _FAINTEST:
-            regions.append(Region(int(row), int(column), radius, solution.cube[:, inside].sum(axis=1)))
+            regions.append(
+                Region(_LABELS[len(regions)], int(row), int(column), radius, solution.cube[:, inside].sum(axis=1))
+            )
         rank[distance < 2 * radius] = -1
     return regions

@@ -1,0 +1,1 @@
+"""Matplotlib figures of a cube, for `painter plot`, `Result.plot` and the report."""
