@@ -25,6 +25,9 @@ class DataConfig:
     planes: Literal["auto", "native"] | int = _key(
         "auto", 'Planes in the cube: "native" is one a channel, "auto" the same up to 32, 1 a grey image.', minimum=1
     )
+    amplitudes: Literal["auto", "visibility", "correlated flux"] = _key(
+        "auto", 'What V2 or VISAMP measures. "auto" follows AMPTYP, and takes values far above 1 as a correlated flux.'
+    )
     visphi_model: Literal["auto", "absolute", "offset", "offset+delay", "reference", "adjacent"] = _key(
         "auto", 'What VISPHI is measured against. "auto" follows the file, or else frees an offset and a delay a row.'
     )

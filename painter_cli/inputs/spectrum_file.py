@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from painter_cli.arrays import Floats
+from painter_cli.arrays import Booleans, Floats
 from painter_cli.errors import InputError
 from painter_cli.inputs.image_file import axis_unit, axis_values
 from painter_cli.inputs.spectrum_text import Column, parse_columns
@@ -20,6 +20,10 @@ _WAVE = re.compile(r"(eff|obs|rest)?[\W_]*(wav|wl|lam|λ|wellenl|longueur|longit
 _FLUX = re.compile(r"flu[xsj]|^[fs][\W_]*(nu|lam|\u03bd|λ|$)|intens|jy")
 _ERROR = re.compile(r"err|sig|std|unc|var|noise|snr|fehler|^e_|^d[\W_]*f|±|\u03c3")
 _USUAL_UNITS = ("um", "nm", "Angstrom", "m")
+_GAP_SCATTERS = 10  # Noise does not go this many typical steps between neighbouring rows below zero.
+_GAP_HEIGHT = 1e12  # No spectrum rises this far above its median.
+_REPEATED_SHARE = 0.2  # Noise does not repeat one negative value in this share of the rows.
+_FEW_ROWS = 8  # In a table this short, a marker would itself set the typical step.
 
 
 def read_spectrum(path: Path, wave_unit: str, planes: Planes) -> tuple[Spectrum, list[str]]:
@@ -36,12 +40,33 @@ def read_spectrum(path: Path, wave_unit: str, planes: Planes) -> tuple[Spectrum,
             raise ValueError("needs rows with a flux and a wavelength, and every wavelength above 0")
         if not good.all():
             notes.append(f"skipped {np.count_nonzero(~good)} of {len(good)} rows that lack a value")
+        if (marks := good & _marks_a_gap(fluxes.values)).any():
+            values = " and ".join(f"{value:g}" for value in np.unique(fluxes.values[marks])[:3])
+            notes.append(f"skipped {marks.sum()} of {len(good)} rows whose flux, {values}, marks a missing value")
+            good &= ~marks
         wave = _metres(waves.values[good], _wave_unit(waves.heading), wave_unit, planes, notes)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from error
     wave, group = np.unique(wave, return_inverse=True)
     flux = np.bincount(group, fluxes.values[good]) / np.bincount(group)
     return Spectrum(wave, flux, _flux_unit(fluxes.heading), calibrated=True), [f"{path}: {note}" for note in notes]
+
+
+def _marks_a_gap(flux: Floats) -> Booleans:
+    """Values such as -999 and 1e30, which stand for no measurement. Noise round zero is kept.
+
+    They are negative and far outside the scatter, or are beyond any line's height. If they are most of the table, they
+    are still told by being one negative number over and over.
+    """
+    values, counts = np.unique(flux[flux < 0], return_counts=True)
+    repeated = np.isin(flux, values[(counts > 2) & (counts > _REPEATED_SHARE * len(flux))])
+    rest = flux[np.isfinite(flux) & ~repeated]
+    if not (rest > 0).any():
+        return np.zeros(len(flux), bool)
+    positive = rest[rest > 0]
+    level = np.median(positive)
+    scatter = np.median(np.abs(np.diff(rest if len(rest) > _FEW_ROWS else positive))) if len(positive) > 1 else 0.0
+    return repeated | (flux < -_GAP_SCATTERS * scatter) | (flux > _GAP_HEIGHT * level)
 
 
 def _columns(path: Path) -> list[Column]:
@@ -119,7 +144,9 @@ def _name(heading: str) -> str:
 
 def _stated_unit(heading: str) -> str:
     """As in `flux [Jy]`, `flux (Jy)`, `flux / Jy` or `flux in Jy`."""
-    found = re.search(r"\[(.*)\]$|^[^(/]*\((.*)\)$|^[^/ ]+(?<!_W)(?<!_erg) ?/(.+)|\sin\s(.+)", heading)
+    found = re.search(r"\[(.*)\]$", heading) or re.search(
+        r"^[^(/]*\((.*)\)$|^[^/ (]+(?<!_W)(?<!_erg) ?/(.+)|\sin\s(.+)", heading
+    )
     return found[found.lastindex or 0].strip() if found else ""
 
 

@@ -1,6 +1,7 @@
 """Keywords and columns of a FITS table, in the shape and unit that the standard means them to have."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from astropy.io import fits
@@ -105,3 +106,11 @@ def text(cell: list[str | bytes]) -> str:
     except UnicodeDecodeError:
         name = raw.decode("latin-1")
     return "".join(character if character.isprintable() else " " for character in name).strip()
+
+
+def with_columns(hdu: fits.BinTableHDU, new: Sequence[fits.Column], drop_prefix: str | None = None) -> fits.BinTableHDU:
+    """A copy in which new columns take the place of their namesakes, or else come last."""
+    kept = {c.name.upper(): c for c in hdu.columns if not (drop_prefix and c.name.upper().startswith(drop_prefix))}
+    for column in kept.values():
+        column.array = hdu.data[column.name]
+    return fits.BinTableHDU.from_columns(list((kept | {c.name: c for c in new}).values()), hdu.header)

@@ -17,8 +17,10 @@ class Table:
 
     block: Block
     target_id: Integers  # (row,)
-    described: bool = False  # PHITYP or PHIORDER says what its VISPHI means
+    described: bool = False  # PHITYP or PHIORDER says what its VISPHI means, or AMPTYP what its VISAMP means
     cuts: tuple[tuple[str, Booleans], ...] = ()  # reasons, each with a mask that broadcasts to (row, channel)
+    correlated_flux: bool = False  # its amplitudes, as the file gives them, were not divided by the total flux
+    unit: str = ""  # of VISAMP
 
     def without(self, mask: Booleans | np.bool_ | bool, reason: str, foremost: bool = False) -> "Table":
         """Drop data. A datum counts under the first reason that it was given, unless a later one is `foremost`."""
@@ -31,6 +33,13 @@ class Table:
     def changed(self, **fields: Any) -> "Table":
         """The table with other values for these fields of its block."""
         return replace(self, block=replace(self.block, **fields))
+
+    def with_errors(self, error: Floats) -> "Table":
+        """The table with larger errors. What is added is independent noise, so the correlations weaken."""
+        loadings = self.block.loadings
+        if loadings is not None:
+            loadings = loadings * (self.block.error / error)[..., np.newaxis]
+        return self.changed(error=error, loadings=loadings)
 
     def dropped(self) -> dict[str, int]:
         """How many data were dropped for each reason."""
@@ -50,6 +59,7 @@ class FluxTable:
     instrument: str
     wave: Floats  # (channel,), m
     flux: Floats  # (row, channel), NaN where flagged
+    error: Floats  # (row, channel), 0 where unknown
     target_id: Integers  # (row,)
     mjd: Floats  # (row,), NaN if unknown
     unit: str
@@ -63,6 +73,7 @@ class Contents:
     raw: bool  # its pipeline says that it is not calibrated
     targets: dict[int, Target]  # by TARGET_ID, for every id in use; the position is (0, 0) if unknown
     tables: tuple[Table, ...]
+    amplitudes: tuple[Table, ...]  # the squares of VISAMP, unless it is differential, to stand in for V2
     fluxes: tuple[FluxTable, ...]
     warnings: tuple[str, ...]
 
@@ -70,7 +81,7 @@ class Contents:
     def digest(self) -> str:
         """A digest of the measurements alone, so it is equal for copies that differ in headers, names or packing."""
         arrays: list[np.ndarray] = []
-        for block in (table.block for table in self.tables):
+        for block in (table.block for table in (*self.tables, *self.amplitudes)):
             arrays += [block.value, block.error, block.usable, block.wave, block.uv, block.mjd]
         for table in self.fluxes:
             arrays += [table.wave, table.flux]

@@ -11,13 +11,14 @@ from astropy.io import fits
 
 from painter_cli.errors import InputError
 from painter_cli.oifits import columns
-from painter_cli.oifits.columns import TableError, extname, keyword
+from painter_cli.oifits.columns import TableError, extname, keyword, with_columns
 from painter_cli.oifits.container import open_fits
 from painter_cli.oifits.contents import Contents
 from painter_cli.oifits.measurements import InputFile
 from painter_cli.oifits.merge_targets import TargetList
 from painter_cli.oifits.read import read_oifits
 from painter_cli.oifits.tables import wavelength_table
+from painter_cli.oifits.upgrade import upgraded
 
 _NAMED_BY = {"OI_ARRAY": "ARRNAME", "OI_WAVELENGTH": "INSNAME", "OI_CORR": "CORRNAME"}
 _PER_FILE = ("TELESCOP", "INSTRUME", "OBSERVER", "OBJECT", "INSMODE")  # OIFITS 2 has these say MULTI in a merger
@@ -46,37 +47,36 @@ class _Names:
 
 
 def merge(files: Sequence[InputFile]) -> Merged:
-    """Copy the OIFITS tables of the files. Other HDUs, and tables that cannot be understood, are left out."""
-    names, targets = _Names(), TargetList()
+    """Copy the OIFITS tables of the files. Other HDUs, and tables that cannot be understood, are left out.
+
+    Inputs of both versions make an OIFITS 2 file.
+    """
+    read = [read_oifits(given.path) for given in files]
+    names, targets = _Names(), TargetList(from_one=len({contents.version for contents in read}) > 1)
     tables: dict[tuple[int, int], fits.BinTableHDU] = {}
     headers = []
-    for file, given in enumerate(files):
-        contents = read_oifits(given.path)
+    for file, (given, contents) in enumerate(zip(files, read, strict=True)):
         if contents.file.sha256 != given.sha256:
             raise InputError(f"{given.path}: the file has changed since it was read")
         with open_fits(given.path) as hdus:
             headers.append((contents.version, hdus[0].header.copy(strip=True)))
             tables |= {(file, index): hdu for index, hdu in _copies(hdus, contents, names, targets)}
-    version, header = min(headers, key=lambda pair: pair[0])
+    version, header = max(headers, key=lambda pair: pair[0])
     for key in set(filter(_IMAGE_KEY.fullmatch, header)):
         header.remove(key, remove_all=True)
     for key in _PER_FILE:
         if key in header and len({str(other.get(key)) for _, other in headers}) > 1:
             header[key] = "MULTI"
+    if any(other < version for other, _ in headers):
+        newer = upgraded(list(tables.values()), lambda name: names.claim("ARRNAME", name, "unnamed")[0])
+        added = [(len(files), index) for index in range(len(newer) - len(tables))]
+        tables = dict(zip([*tables, *added], newer, strict=True))
     tables = {(0, 0): targets.table(version)} | tables
     seen: Counter[str] = Counter()
     for hdu in tables.values():
         seen[extname(hdu)] += 1
         hdu.header["EXTVER"] = seen[extname(hdu)]
     return Merged(header, tables)
-
-
-def with_columns(hdu: fits.BinTableHDU, new: Sequence[fits.Column], drop_prefix: str | None = None) -> fits.BinTableHDU:
-    """A copy in which new columns take the place of their namesakes, or else come last."""
-    kept = {c.name.upper(): c for c in hdu.columns if not (drop_prefix and c.name.upper().startswith(drop_prefix))}
-    for column in kept.values():
-        column.array = hdu.data[column.name]
-    return fits.BinTableHDU.from_columns(list((kept | {c.name: c for c in new}).values()), hdu.header)
 
 
 def _copies(

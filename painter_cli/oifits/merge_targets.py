@@ -38,7 +38,9 @@ _COLUMNS = (
 class TargetList:
     """A row for each name in use. A target keeps its id unless another has taken it."""
 
-    def __init__(self) -> None:
+    def __init__(self, from_one: bool = False) -> None:
+        """With `from_one`, no id is below 1, as OIFITS 2 demands."""
+        self._from_one = from_one
         self._rows: dict[str, dict[str, Any]] = {}
 
     def renumber(self, ids: Integers, hdus: fits.HDUList, contents: Contents) -> Integers:
@@ -63,7 +65,8 @@ class TargetList:
         if target.name not in self._rows:
             taken = {row["TARGET_ID"] for row in self._rows.values()}
             own = {"TARGET": target.name, "RAEP0": target.ra_deg, "DECEP0": target.dec_deg, "EQUINOX": 2000.0}
-            own["TARGET_ID"] = max(taken) + 1 if number in taken else number
+            refused = number in taken or (self._from_one and number < 1)
+            own["TARGET_ID"] = max(taken | {0}) + 1 if refused else number
             self._rows[target.name] = _listed_row(hdus, number) | own
         return self._rows[target.name]["TARGET_ID"]
 

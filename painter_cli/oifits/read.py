@@ -14,7 +14,7 @@ from painter_cli.oifits.contents import Contents, FluxTable, Table
 from painter_cli.oifits.measurements import InputFile
 from painter_cli.oifits.observables import KIND_OF_TABLE
 from painter_cli.oifits.references import MOST_REFERENCES
-from painter_cli.oifits.tables import HIGH_ORDER, read_flux, read_table, wavelength_table
+from painter_cli.oifits.tables import HIGH_ORDER, read_amplitudes, read_flux, read_table, wavelength_table
 from painter_cli.oifits.targets import read_targets
 
 _MEASUREMENTS = {*KIND_OF_TABLE, "OI_FLUX"}
@@ -34,7 +34,7 @@ def read_oifits(path: Path, file: int = 0) -> Contents:
             raise InputError(f"{path}: a FITS file, but not OIFITS: it has no OI_VIS2, OI_T3 or OI_VIS table")
         if not any(extname(hdu) in _MEASUREMENTS for hdu in hdus):
             raise InputError(f"{path}: truncated or incomplete OIFITS file: it has no OI_VIS2, OI_T3 or OI_VIS table")
-        tables, fluxes, remarks = _read_measurements(hdus, file)
+        tables, amplitudes, fluxes, remarks = _read_measurements(hdus, file)
         used = {int(number) for table in tables for number in np.unique(table.target_id)}
         try:
             targets = read_targets(hdus, used)
@@ -47,7 +47,8 @@ def read_oifits(path: Path, file: int = 0) -> Contents:
         with path.open("rb") as stream:
             sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
     warnings = tuple(f"{path}: {remark}" for remark in remarks)
-    return Contents(InputFile(path, sha256), version, raw, targets, tuple(tables), tuple(fluxes), warnings)
+    measurements = tuple(tables), tuple(amplitudes), tuple(fluxes)
+    return Contents(InputFile(path, sha256), version, raw, targets, *measurements, warnings)
 
 
 def _looks_like_oifits(hdus: fits.HDUList) -> bool:
@@ -55,8 +56,9 @@ def _looks_like_oifits(hdus: fits.HDUList) -> bool:
     return announced or any(extname(hdu) in _OIFITS_TABLES for hdu in hdus)
 
 
-def _read_measurements(hdus: fits.HDUList, file: int) -> tuple[list[Table], list[FluxTable], list[str]]:
-    tables, fluxes, remarks = [], [], []
+def _read_measurements(hdus: fits.HDUList, file: int) -> tuple[list[Table], list[Table], list[FluxTable], list[str]]:
+    """The tables, amplitudes and fluxes of `Contents`, and remarks on them."""
+    tables, amplitudes, fluxes, remarks = [], [], [], []
     for index, hdu in enumerate(hdus):
         name = extname(hdu)
         if name not in _MEASUREMENTS or not hdu.header["NAXIS2"]:
@@ -65,12 +67,28 @@ def _read_measurements(hdus: fits.HDUList, file: int) -> tuple[list[Table], list
             grid = wavelength_table(hdus, hdu)
             if name == "OI_FLUX":
                 fluxes.append(read_flux(hdu, grid))
-            else:
-                tables.append(read_table(hdus, grid, KIND_OF_TABLE[name], file, index))
+                continue
+            table = read_table(hdus, grid, KIND_OF_TABLE[name], file, index)
         except TableError as error:
             remarks.append(f"{name} (HDU {index}) is passed over: {error}")
             continue
-        if name == "OI_VIS" and HIGH_ORDER in dict(tables[-1].cuts):
+        tables.append(_with_correlations(table, hdus, remarks))
+        if name == "OI_VIS" and (amplitude := read_amplitudes(hdus, grid, file, index)):
+            amplitudes.append(_with_correlations(amplitude, hdus, remarks))
+        if HIGH_ORDER in dict(table.cuts):
             needs = f"a VISREFMAP of at most {MOST_REFERENCES} references a channel"
             remarks.append(f"OI_VIS (HDU {index}): its VISPHI is dropped, because a {HIGH_ORDER} needs {needs}")
-    return tables, fluxes, remarks
+    return tables, amplitudes, fluxes, remarks
+
+
+def _with_correlations(table: Table, hdus: fits.HDUList, remarks: list[str]) -> Table:
+    block = table.block
+    if not keyword(hdus[block.hdu], "CORRNAME"):
+        return table
+    from painter_cli.oifits.correlations import read_loadings  # SciPy is slow to import, and few files need it.
+
+    try:
+        return table.changed(loadings=read_loadings(hdus, block))
+    except TableError as error:
+        remarks.append(f"{block.extname} (HDU {block.hdu}): {block.columns[0]} is taken as uncorrelated: {error}")
+        return table

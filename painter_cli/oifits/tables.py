@@ -13,6 +13,7 @@ from painter_cli.oifits.contents import FluxTable, Table
 from painter_cli.oifits.measurements import Block
 from painter_cli.oifits.observables import OBSERVABLES, Kind, wrap
 from painter_cli.oifits.references import has_many_references, read_map, read_order
+from painter_cli.oifits.squares import squared
 
 HIGH_ORDER = "PHIORDER above 1"
 _HUGE = 1e30  # a number beyond this, or an error below its inverse, is filler whose square may overflow
@@ -37,9 +38,38 @@ def wavelength_table(hdus: fits.HDUList, hdu: fits.BinTableHDU) -> fits.BinTable
 
 def read_table(hdus: fits.HDUList, grid: fits.BinTableHDU, kind: Kind, file: int, index: int) -> Table:
     """Every row of an OI_VIS2, OI_T3 or OI_VIS. Unusable entries get harmless finite numbers."""
-    hdu, observable, (wave, band) = hdus[index], OBSERVABLES[kind], _channels(grid)
+    hdu, observable = hdus[index], OBSERVABLES[kind]
+    channels = len(_channels(grid)[0])
     read = columns.radians if observable.is_phase else columns.numbers
-    value, error = (read(hdu, name, len(wave)) for name in observable.columns)
+    value, error = (read(hdu, name, channels) for name in observable.columns)
+    table = _screened(hdus, grid, kind, file, index, value, error)
+    if observable.is_phase:
+        table = table.changed(value=wrap(table.block.value))
+    return _with_phase_model(table, hdu) if kind == "visphi" else table
+
+
+def read_amplitudes(hdus: fits.HDUList, grid: fits.BinTableHDU, file: int, index: int) -> Table | None:
+    """The VISAMP of an OI_VIS, squared. None if it is absent or null, or is differential and so has no scale."""
+    hdu, meaning = hdus[index], keyword(hdus[index], "AMPTYP").lower()
+    try:
+        value, error = (columns.numbers(hdu, name, len(_channels(grid)[0])) for name in ("VISAMP", "VISAMPERR"))
+    except TableError:
+        return None
+    if meaning == "differential" or not np.any((np.abs(value) > 0) & (error > 0)):
+        return None
+    table = _screened(hdus, grid, "v2", file, index, value, error)
+    value, error = squared(table.block.value, table.block.error)
+    table = table.changed(value=value, error=error, given_error=error, amplitude="visamp")
+    unit = columns.unit(hdu, "VISAMP")
+    is_flux = meaning.startswith("corr") or unit.lower().endswith("jy")
+    return replace(table, described=is_flux or meaning == "absolute", correlated_flux=is_flux, unit=unit)
+
+
+def _screened(
+    hdus: fits.HDUList, grid: fits.BinTableHDU, kind: Kind, file: int, index: int, value: Floats, error: Floats
+) -> Table:
+    """The table of these values and errors, with the reason for each that is unusable."""
+    hdu, (wave, band) = hdus[index], _channels(grid)
     uv = _legs(hdu, kind)
     uv[~(np.abs(uv) < _HUGE)] = np.nan
     length = np.linalg.norm(uv, axis=2)
@@ -64,26 +94,29 @@ def read_table(hdus: fits.HDUList, grid: fits.BinTableHDU, kind: Kind, file: int
         hdu=index,
         rows=np.arange(len(value)),
         array=keyword(hdu, "ARRNAME"),
-        stations=_stations(hdus, hdu, max(observable.legs, 2)),
+        stations=_stations(hdus, hdu, max(OBSERVABLES[kind].legs, 2)),
     )
     table = Table(block, columns.target_ids(hdu))
     for reason, mask in faults.items():
         table = table.without(mask, reason)
     sound = table.block.usable
     value, error = np.where(sound, value, 0.0), np.where(sound, error, 1.0)
-    table = table.changed(value=wrap(value) if observable.is_phase else value, error=error, given_error=error)
-    return _with_phase_model(table, hdu) if kind == "visphi" else table
+    return table.changed(value=value, error=error, given_error=error)
 
 
 def read_flux(hdu: fits.BinTableHDU, grid: fits.BinTableHDU) -> FluxTable:
     wave, _ = _channels(grid)
     name = "FLUX" if columns.has(hdu, "FLUX") and not columns.has(hdu, "FLUXDATA") else "FLUXDATA"
     flux = columns.numbers(hdu, name, len(wave))
+    error = np.zeros_like(flux)
+    with suppress(TableError):
+        error = columns.numbers(hdu, "FLUXERR", len(wave))
     known = ~np.isnan(wave)
     return FluxTable(
         instrument=keyword(hdu, "INSNAME"),
         wave=wave[known],
         flux=np.where(np.isfinite(flux) & ~columns.flags(hdu, len(wave)), flux, np.nan)[:, known],
+        error=np.where((error > 0) & (error < _HUGE), error, 0.0)[:, known],
         target_id=columns.target_ids(hdu),
         mjd=columns.dates(hdu),
         unit=columns.unit(hdu, name),

@@ -30,7 +30,7 @@ def write_oifits(
 ) -> None:
     """Write a table for each block, and a wavelength table for each instrument and grid."""
     grids: dict[tuple[str, bytes], str] = {}
-    tables, correlations = [_target(target), _array(stations)], Correlations()
+    tables, correlations = [_target(target), array_table(stations, ARRAY_NAME)], Correlations()
     for group in _by_table(blocks):
         block = group[0]
         key = block.instrument, block.wave.tobytes()
@@ -110,13 +110,13 @@ def _target(target: Target) -> fits.BinTableHDU:
     return binary_table("OI_TARGET", {}, [(key, form, unit, [value]) for key, form, unit, value in row])
 
 
-def _array(stations: Stations) -> fits.BinTableHDU:
+def array_table(stations: Stations, name: str) -> fits.BinTableHDU:
     """A geocentric frame at latitude and longitude 0, whose axes are up, East and North."""
     numbers = np.arange(1, len(stations) + 1)
-    cards = {"ARRNAME": ARRAY_NAME, "FRAME": "GEOCENTRIC", "ARRAYX": 6378137.0, "ARRAYY": 0.0, "ARRAYZ": 0.0}
+    cards = {"ARRNAME": name, "FRAME": "GEOCENTRIC", "ARRAYX": 6378137.0, "ARRAYY": 0.0, "ARRAYZ": 0.0}
     columns = [
         ("TEL_NAME", "16A", "", [f"T{number}" for number in numbers]),
-        ("STA_NAME", "16A", "", [_plain(name) for name in stations]),
+        ("STA_NAME", "16A", "", [_plain(station) for station in stations]),
         ("STA_INDEX", "I", "", numbers),
         ("DIAMETER", "E", "m", np.ones(len(numbers))),
         ("STAXYZ", "3D", "m", np.roll(list(stations.values()), 1, axis=1)),

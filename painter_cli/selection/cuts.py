@@ -9,6 +9,7 @@ import numpy as np
 from painter_cli.arrays import Booleans, Floats
 from painter_cli.config.schema import DataConfig
 from painter_cli.oifits.contents import Table
+from painter_cli.oifits.measurements import Block
 
 _SLACK = 1e-7  # EFF_WAVE is single precision, so a limit typed as a channel's wavelength may just miss it
 
@@ -20,6 +21,11 @@ def is_fringe_tracker(instrument: str) -> bool:
 def family(instrument: str) -> str:
     """The leading letters of an INSNAME, which name the instrument; the rest names a mode or a night."""
     return re.split(r"[^A-Z]", instrument.upper())[0]
+
+
+def same_band(one: Block, other: Block) -> bool:
+    """Whether their ranges of wavelength overlap."""
+    return bool(one.wave.min() <= other.wave.max() and other.wave.min() <= one.wave.max())
 
 
 def matches(instrument: str, pattern: str) -> bool:
@@ -70,4 +76,4 @@ def apply_floors(table: Table, config: DataConfig) -> Table:
         floor = np.maximum(config.v2_error_floor, config.v2_relative_error_floor * np.abs(block.value))
     else:
         floor = math.radians(config.t3phi_error_floor_deg if block.kind == "t3phi" else config.visphi_error_floor_deg)
-    return table.changed(error=np.maximum(block.error, floor))
+    return table.with_errors(np.maximum(block.error, floor))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from painter_cli.arrays import Floats
 from painter_cli.config.schema import DataConfig
 from painter_cli.errors import InputError
 from painter_cli.oifits.contents import Contents, Table
@@ -13,10 +14,13 @@ from painter_cli.oifits.measurements import Block, Observation, Spectrum
 from painter_cli.oifits.observables import Kind
 from painter_cli.oifits.read import read_oifits
 from painter_cli.selection import cuts, remarks
+from painter_cli.selection.amplitudes import choose_amplitudes
+from painter_cli.selection.error_bars import mend_backward_errors, without_senseless_errors
 from painter_cli.selection.refusals import no_single_star, no_v2
 from painter_cli.selection.repeats import without_repeats
 from painter_cli.selection.spectra import mean_spectrum
 from painter_cli.selection.stars import Star, find_stars, merge_stars, named_stars
+from painter_cli.selection.total_flux import normalise
 from painter_cli.selection.visphi_check import check_visphi
 from painter_cli.selection.visphi_models import resolve_model
 
@@ -87,8 +91,10 @@ def select(paths: Sequence[Path], config: DataConfig) -> Selection:
     if not any(block.kind == "v2" for block in blocks):
         return replace(selection, refusal=no_v2(files, tables))
     inputs = tuple(contents.file for contents in files)
-    spectra = tuple(_spectra(files, star, config))
-    return replace(selection, observation=Observation(star.target, inputs, blocks, spectra, notes, selection.warnings))
+    spectra = tuple(_spectra(files, star, remarks.used_waves(blocks), config))
+    faults = tuple(remarks.faults(files, tables, blocks))
+    observation = Observation(star.target, inputs, blocks, spectra, notes, selection.warnings, faults)
+    return replace(selection, observation=observation)
 
 
 def list_targets(path: Path, config: DataConfig) -> list[TargetSummary]:
@@ -124,28 +130,30 @@ def _instruments(files: Sequence[Contents]) -> list[str]:
 
 def _apply_cuts(files: Sequence[Contents], config: DataConfig) -> list[Table]:
     everywhere = _instruments(files)
+    beside = [_instruments([contents]) for contents in files]
     tables = []
-    for contents in files:
-        beside = _instruments([contents])
-        for table in contents.tables:
-            reason = cuts.instrument_refusal(table.block.instrument, beside, everywhere, config)
-            tables.append(cuts.apply_ranges(table.without(bool(reason), reason, foremost=True), config))
+    for table in choose_amplitudes(files, config):
+        reason = cuts.instrument_refusal(table.block.instrument, beside[table.block.file], everywhere, config)
+        tables.append(cuts.apply_ranges(table.without(bool(reason), reason, foremost=True), config))
     return tables
 
 
 def _narrow(
     tables: Sequence[Table], star: Star, files: Sequence[Contents], config: DataConfig
 ) -> tuple[list[Table], list[str], list[str]]:
-    """The tables with only this star's meaningful data left usable, and the notes and warnings on its VISPHI."""
+    """The tables with only this star's meaningful data left usable, and the notes and warnings on what was done."""
     own = []
     for table in tables:
         if table.block.usable.any():
             table = table.without(~star.rows(table.block.file, table.target_id)[:, None], "other target", foremost=True)
-        table = cuts.apply_floors(table, config)
-        own.append(resolve_model(cuts.apply_use(table, config), config) if table.block.kind == "visphi" else table)
+        own.append(without_senseless_errors(table))
     own, repeats = without_repeats(own, files)
-    own, notes, warnings = check_visphi(own, files, config)
-    return [cuts.apply_use(table, config) for table in own], notes, [*repeats, *warnings]
+    own, flux_notes, flux_warnings = normalise(own, star, files)
+    own = [resolve_model(cuts.apply_use(t, config), config) if t.block.kind == "visphi" else t for t in own]
+    own, backward = mend_backward_errors(own, files)
+    own, notes, warnings = check_visphi([cuts.apply_floors(table, config) for table in own], files, config)
+    own = [cuts.apply_use(table, config) for table in own]
+    return own, [*flux_notes, *notes], [*repeats, *flux_warnings, *backward, *warnings]
 
 
 def _blocks(tables: Sequence[Table]) -> tuple[Block, ...]:
@@ -155,14 +163,24 @@ def _blocks(tables: Sequence[Table]) -> tuple[Block, ...]:
     )
 
 
-def _spectra(files: Sequence[Contents], star: Star, config: DataConfig) -> Iterator[Spectrum]:
+def _spectra(files: Sequence[Contents], star: Star, wave: Floats, config: DataConfig) -> Iterator[Spectrum]:
+    """The star's OI_FLUX tables. A calibrated one is the star's spectrum whichever instrument took it, and when.
+
+    So calibrated tables that the config leaves out still serve, unless a chosen one spans the data's `wave`.
+    """
     everywhere = _instruments(files)
+    chosen, spare = [], []
     for file, contents in enumerate(files):
         for table in contents.fluxes:
-            if not cuts.instrument_refusal(table.instrument, _instruments([contents]), everywhere, config):
-                rows = star.rows(file, table.target_id) & cuts.within(table.mjd, config.mjd)
-                if spectrum := mean_spectrum(table, rows):
-                    yield spectrum
+            rows = star.rows(file, table.target_id)
+            refused = cuts.instrument_refusal(table.instrument, _instruments([contents]), everywhere, config)
+            if not refused and (spectrum := mean_spectrum(table, rows & cuts.within(table.mjd, config.mjd))):
+                chosen.append(spectrum)
+            elif table.calibrated and (spectrum := mean_spectrum(table, rows)):
+                spare.append(spectrum)
+    yield from chosen
+    spans = [(spectrum.wave[0], spectrum.wave[-1]) for spectrum in chosen if spectrum.calibrated]
+    yield from (spectrum for spectrum in spare if not any(cuts.within(wave, span).all() for span in spans))
 
 
 def _bands(blocks: Sequence[Block]) -> tuple[Band, ...]:

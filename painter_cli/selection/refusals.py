@@ -27,7 +27,8 @@ def no_single_star(
         return f"{_subject(files)}: several targets; choose one with --target NAME, or use `painter batch`:{listing}"
     wanted = " or ".join(map(repr, config.target))
     for star in named_stars(
-        find_stars(files, [table for contents in files for table in contents.tables]), config.target
+        find_stars(files, [table for contents in files for table in (*contents.tables, *contents.amplitudes)]),
+        config.target,
     ):
         theirs = [table for table in tables if star.rows(table.block.file, table.target_id).any()]
         reasons = "; ".join(dict.fromkeys(reason for table in theirs for reason in table.dropped()))
@@ -36,10 +37,11 @@ def no_single_star(
 
 
 def no_v2(files: Sequence[Contents], tables: Sequence[Table]) -> str:
-    blocks = [table.block for contents in files for table in contents.tables if table.block.kind == "v2"]
+    blocks = [table.block for table in tables if table.block.kind == "v2"]
     lines = [f"{_subject(files)}: no usable V2, without which no image can be made"]
     if not blocks:
-        return "\n  ".join([f"{lines[0]}: there is no readable OI_VIS2 table", *sum((c.warnings for c in files), ())])
+        cause = "there is no readable OI_VIS2 table, nor a VISAMP that is a visibility or a correlated flux"
+        return "\n  ".join([f"{lines[0]}: {cause}", *sum((c.warnings for c in files), ())])
     summary = remarks.drop_summary(tables, "v2")
     lines.append(f"dropped: {summary}" if summary else "the OI_VIS2 tables are of other targets")
     if "data." in summary:

@@ -9,12 +9,15 @@ from painter_cli.arrays import Floats
 from painter_cli.oifits.contents import Contents, Table
 from painter_cli.oifits.measurements import Block
 from painter_cli.oifits.observables import KINDS, OBSERVABLES, Kind
+from painter_cli.selection.error_bars import BLIND
 from painter_cli.selection.stars import Star
 
-_HANDFUL = 30
-_LONG_SPAN_DAYS = 180
-_FAR_ARCSEC = 60
+_HANDFUL = 30  # Fewer data than this cannot constrain an image.
+_LONG_SPAN_DAYS = 180  # Over longer than this, most binaries and stellar surfaces change.
+_FAR_ARCSEC = 60  # No pointing error or proper motion explains a larger difference of position.
 _TINY_ERROR = 1e-6
+_OPTICAL_UM = (0.3, 25.0)  # The atmosphere's windows for optical and infrared interferometers lie within these.
+_LEAST_PHASE_INFORMATION = 9.0  # With less than this, all the phases together miss a signal of a radian at 3 sigma.
 
 
 def counted(counts: dict[Kind, int]) -> str:
@@ -45,6 +48,10 @@ def notes(star: Star, tables: Sequence[Table], blocks: Sequence[Block]) -> Itera
         dates = _dates(blocks)
         span = f"MJD {dates.min():.3f} to {dates.max():.3f} ({np.ptp(dates):.2f} days)" if len(dates) else "unknown"
         yield f"time span: {span}"
+    if count := sum(int(block.usable.sum()) for block in blocks if block.amplitude == "visamp"):
+        yield f"{count} of the V2 are the squares of VISAMP"
+    if correlated := dict.fromkeys(block.observable.label for block in blocks if block.loadings is not None):
+        yield f"used OI_CORR within the rows of {' and '.join(correlated)}, but not between rows"
     for kind in KINDS:
         if summary := drop_summary(tables, kind):
             yield f"dropped {OBSERVABLES[kind].label}: {summary}"
@@ -68,12 +75,36 @@ def warnings(star: Star, files: Sequence[Contents], blocks: Sequence[Block]) -> 
         return
     for index in sorted(set(range(len(files))) - {block.file for block in blocks}):
         yield f"{files[index].file.path}: none of its data are used"
+    yield from _strange_wavelengths(files, blocks)
     if all(block.kind == "v2" for block in blocks):
         yield "no phases are used, so the image is ambiguous by a half turn"
     if (count := sum(int(block.usable.sum()) for block in blocks)) < _HANDFUL:
         yield f"only {count} data are used, which is too few to constrain an image"
     if len(dates := _dates(blocks)) and np.ptp(dates) > _LONG_SPAN_DAYS:
         yield f"the data span {np.ptp(dates):.0f} days; if the source moves or changes, choose an epoch with data.mjd"
+
+
+def faults(files: Sequence[Contents], tables: Sequence[Table], blocks: Sequence[Block]) -> Iterator[str]:
+    """Why no cube of these data can be trusted, however well it fits them."""
+    if raw := [str(files[index].file.path) for index in sorted({b.file for b in blocks}) if files[index].raw]:
+        more = f" and {len(raw) - 1} more" if raw[1:] else ""
+        yield f"the data are uncalibrated ({raw[0]}{more}); use the pipeline's calibrated product"
+    errors = np.concatenate([[], *(block.error[block.usable] for block in blocks if block.observable.is_phase)])
+    # A phase's information is 1 / error^2 while its error is small, and vanishes quickly once that nears a turn.
+    information = (1 / np.expm1(np.minimum(errors, 2 * np.pi) ** 2)).sum()
+    if information < _LEAST_PHASE_INFORMATION and (len(errors) or any(BLIND in table.dropped() for table in tables)):
+        yield "there are no usable phases: their errors are too large to tell the image from its half turn"
+
+
+def _strange_wavelengths(files: Sequence[Contents], blocks: Sequence[Block]) -> Iterator[str]:
+    for block in {(block.file, block.instrument): block for block in blocks}.values():
+        wave = used_waves([block]) * 1e6
+        if wave.min() < _OPTICAL_UM[0] or wave.max() > _OPTICAL_UM[1]:
+            span = " to ".join(dict.fromkeys(f"{value:.5g}" for value in (wave.min(), wave.max())))
+            yield (
+                f"{files[block.file].file.path}: the wavelength of {block.instrument}, {span} um, is not optical or "
+                "infrared; if EFF_WAVE is not in metres, the image's angular scale is wrong by the same factor"
+            )
 
 
 def _dates(blocks: Sequence[Block]) -> Floats:

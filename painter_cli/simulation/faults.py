@@ -45,6 +45,7 @@ class Instrument:
 
     def __init__(self, faults: Faults, wave: Floats, generator: np.random.Generator) -> None:
         self.faults, self._wave, self._generator = faults, wave, generator
+        (self._calibration,) = generator.spawn(1)  # The rows' gains then do not depend on the other faults.
         self._absorbed = wave[self._choose(len(wave), faults.tellurics, _TELLURIC_WIDTH)]
         self._noisy = wave[self._choose(len(wave), faults.noisy_channels)]
 
@@ -76,12 +77,12 @@ class Instrument:
         faults, colour = self.faults, self._colour(block)
         if block.kind == "v2":
             shapes = np.column_stack([np.full_like(colour, faults.v2_gain), faults.v2_tilt * colour])
-            gain = faults.v2_scale * np.exp(self._generator.standard_normal((len(block.uv), 2)) @ shapes.T)
+            gain = faults.v2_scale * np.exp(self._calibration.standard_normal((len(block.uv), 2)) @ shapes.T)
             block = self._with_flux(replace(block, value=block.value * gain, error=block.error * gain))
             block = self._declare(block, block.value[..., np.newaxis] * shapes)
         elif block.kind == "t3phi" and faults.t3phi_offset_deg:
             size = np.radians(faults.t3phi_offset_deg)
-            block = replace(block, value=wrap(block.value + self._generator.normal(0, size, (len(block.uv), 1))))
+            block = replace(block, value=wrap(block.value + self._calibration.normal(0, size, (len(block.uv), 1))))
             block = self._declare(block, np.full((*block.value.shape, 1), size))
         return replace(block, error=block.error * faults.error_factor)
 

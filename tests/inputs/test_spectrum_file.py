@@ -115,3 +115,19 @@ def test_fits_image(tmp_path):
 def test_missing_file(tmp_path):
     with pytest.raises(InputError, match=r"s\.csv: cannot read: No such file"):
         read_spectrum(tmp_path / "s.csv", "", PLANES)
+
+
+@pytest.mark.parametrize(("rows", "marked", "marker"), [(4, 1, -999), (300, 1, -999), (300, 200, -1), (50, 2, 1e30)])
+def test_a_marker_of_missing_values_is_not_averaged_in(read, rows, marked, marker):
+    flux = [12, *[marker] * marked, *[12] * (rows - marked - 1)]
+    lines = (f"{wave:.4f},{value}" for wave, value in zip(np.linspace(1.9, 2.5, rows), flux, strict=True))
+    spectrum, (warning,) = read("\n".join(["wave[um],flux[W/m2/um]", *lines]))
+    assert (set(spectrum.flux), spectrum.unit) == ({12}, "W/m2/um")
+    assert f"skipped {marked} of {rows} rows whose flux, {marker:g}," in warning
+
+
+def test_noise_below_zero_is_kept(read):
+    flux = np.random.default_rng(0).normal(1, 2, 300)
+    lines = (f"{wave:.4f},{value:.3f}" for wave, value in zip(np.linspace(1.9, 2.5, 300), flux, strict=True))
+    spectrum, warnings = read("\n".join(["wave(um),flux(erg/s/cm2/A)", *lines]))
+    assert (len(spectrum.flux), spectrum.unit, warnings) == (300, "erg/s/cm2/A", [])

@@ -87,3 +87,14 @@ def add_column(hdus, extname, column):
 def save(hdus, path):
     fits.HDUList(hdus).writeto(path, overwrite=True)
     return path
+
+
+def amplitudes(meaning, flux=1.0, unit=None, keep_v2=False, **options):
+    """The binary with VISAMP, times `flux`, whose AMPTYP is `meaning`; and with no OI_VIS2 unless that is asked for."""
+    hdus = binary(vis_header={"AMPTYP": meaning} if meaning else {}, **options)
+    data = hdus["OI_VIS"].data
+    data["VISAMP"], data["VISAMPERR"] = np.sqrt(hdus["OI_VIS2"].data["VIS2DATA"]) * flux, 1e-3 * flux
+    hdus["OI_VIS"].columns["VISAMP"].unit = unit
+    if not keep_v2:
+        del hdus["OI_VIS2"]
+    return hdus

@@ -13,7 +13,7 @@ from painter_cli.grid import Grid
 from painter_cli.model.binning import choose_planes
 from painter_cli.products.model_oifits import write_model
 from painter_cli.selection.observation import load_observation
-from tests.oifits.handmade import WAVE, binary, instrument, save, table, visibility
+from tests.oifits.handmade import WAVE, add_column, amplitudes, binary, instrument, save, table, visibility
 
 OBSERVABLES = {
     "OI_VIS2": ("VIS2DATA", "VIS2ERR"),
@@ -112,6 +112,53 @@ def test_names_and_ids_of_several_inputs_do_not_clash(tmp_path):
     for old, new in zip(before.blocks, after.blocks, strict=True):
         np.testing.assert_array_equal(old.frequency, new.frequency)
     assert np.mean(residuals(output, "OI_T3") ** 2) == pytest.approx(1, abs=0.3)
+
+
+@pytest.mark.parametrize("flux", [1.0, np.linspace(20, 50, 12)])
+def test_visamp_is_predicted_in_the_unit_of_the_file(tmp_path, flux):
+    hdus = amplitudes("absolute") if np.isscalar(flux) else amplitudes("correlated flux", flux, "Jy")
+    hdus.append(table("OI_FLUX", {"INSNAME": "INS", "CALSTAT": "C"}, TARGET_ID=[1], FLUXDATA=[np.ones(12) * flux]))
+    write([save(hdus, tmp_path / "obs.fits")], tmp_path / "model.oifits")
+    data = fits.getdata(tmp_path / "model.oifits", "OI_VIS")
+    np.testing.assert_allclose(data["NS_MODEL_VISAMP"], data["VISAMP"], rtol=1e-5)
+    assert data.columns["NS_MODEL_VISAMP"].unit == data.columns["VISAMP"].unit
+    assert np.isfinite(data["NS_MODEL_VISPHI"]).all()
+
+
+@pytest.mark.parametrize("order", [0, 1])
+@pytest.mark.parametrize("references", [None, [0, 1, 11]])
+def test_differential_visamp_is_predicted_against_its_references(tmp_path, order, references):
+    hdus = amplitudes("differential", keep_v2=True, terms=0)
+    hdus["OI_VIS"].header["AMPORDER"] = order
+    own = references or slice(None)
+    for row in hdus["OI_VIS"].data["VISAMP"]:
+        row /= np.polyval(np.polyfit(1e-6 / WAVE[own], row[own], order), 1e-6 / WAVE)
+    if references:
+        add_column(hdus, "OI_VIS", fits.Column("VISREFMAP", "144L", array=np.tile(np.isin(range(12), own), (12, 12))))
+    write([save(hdus, tmp_path / "obs.fits")], tmp_path / "model.oifits")
+    data = fits.getdata(tmp_path / "model.oifits", "OI_VIS")
+    np.testing.assert_allclose(data["NS_MODEL_VISAMP"], data["VISAMP"], rtol=1e-5)
+
+
+@pytest.mark.parametrize("has_array", [True, False])
+def test_inputs_of_both_versions_make_a_valid_file_of_version_2(tmp_path, sample_data, has_array):
+    old = binary((0, "Test Star", 80.0, -20.0), vis_header={"PHITYP": "differential"})
+    old["OI_T3"].data["TIME"] = 100
+    paths = [save(with_array(old, 1) if has_array else old, tmp_path / "old.fits"), sample_data / "line_disk.oifits"]
+    output, names = tmp_path / "model.oifits", ("Test Star", "line_disk")
+    before = write(paths, output, target=names)
+    assert_valid(output)
+    with fits.open(output) as hdus:
+        assert (hdus[0].header["CONTENT"], {hdu.header["OI_REVN"] for hdu in hdus[1:]}) == ("OIFITS2", {2})
+        arrays = {hdu.header["ARRNAME"]: hdu.data for hdu in hdus if hdu.name == "OI_ARRAY"}
+        assert all("FOVTYPE" in array.names and array["STA_INDEX"].min() == 1 for array in arrays.values())
+        for hdu in (hdu for hdu in hdus if hdu.name in OBSERVABLES):
+            assert np.isin(hdu.data["STA_INDEX"], arrays[hdu.header["ARRNAME"]]["STA_INDEX"]).all()
+            assert hdu.data["TARGET_ID"].min() >= 1 and not hdu.data["TIME"].any()
+            assert ("VISREFMAP" in hdu.columns.names) == (hdu.name == "OI_VIS")
+    for was, now in zip(before.blocks, load_observation([output], DataConfig(target=names)).blocks, strict=True):
+        assert was.phase_model == now.phase_model
+        np.testing.assert_array_equal(was.stations, now.stations)
 
 
 def test_a_changed_input_leaves_no_file(tmp_path):

@@ -91,6 +91,23 @@ def test_fitsverify_passes_both_files_whatever_the_name(run, channels):
     assert report.stdout.count("verification OK") == 2, report.stdout
 
 
+@pytest.mark.parametrize(
+    "flags", [["visamp"], ["correlated-flux", "--total-flux"], ["squared-flux", "--total-flux", "--visphi", "none"]]
+)
+def test_other_amplitudes_and_their_correlations_are_read_back(run, tmp_path, flags):
+    common = "simulate", "binary", *SMALL, "--array", "3t", "--v2-gain", 0.05, "--snr-db", 50
+    run(*common, "-o", "plain.oifits")
+    run(*common, "--systematics", "correlated", "--amplitude", *flags)
+    both = (load_observation([tmp_path / f"{name}.oifits"], DataConfig(use=("v2",))) for name in ("plain", "binary"))
+    plain, block = (observation.blocks[0] for observation in both)
+    np.testing.assert_allclose(block.value, plain.value, rtol=1e-3)
+    covariance = (block.loadings[:, 0] * block.loadings[:, 2]).sum(axis=1) * block.error[:, 0] * block.error[:, 2]
+    np.testing.assert_allclose(covariance, 0.05**2 * block.value[:, 0] * block.value[:, 2], rtol=1e-3)
+    assert oifits.open("binary.oifits", quiet=True).isvalid()
+    if shutil.which("fitsverify"):
+        assert b"verification OK" in subprocess.run(["fitsverify", "-q", "binary.oifits"], capture_output=True).stdout
+
+
 def test_a_fits_image_lands_where_its_header_says(run):
     point_image("point.fits")
     run("simulate", "point.fits", "--visphi", "absolute", "--snr-db", 150)
@@ -130,6 +147,9 @@ def test_like_keeps_the_coverage_flags_and_stations(run, sample_data):
         (["absent.fits"], 3, "absent.fits"),
         (["binary", "--like", "absent.oifits"], 3, "absent.oifits"),
         (["binary", "--like", "point.fits", "--array", "4t"], 2, "leave out --array"),
+        (["binary", "--total-flux"], 2, "goes with --amplitude"),
+        (["binary", "--systematics", "correlated"], 2, "give one of them"),
+        (["binary", *SMALL, "--visphi", "none", "--false-visphi-deg", 3], 2, "no VISPHI"),
         (["binary", "--snr-db", "nan"], 2, "not a number"),
         (["binary", "--wavelength-um", 2, 1], 2, "LO must be less"),
         (["binary", "--field-mas", 400], 2, "too coarse"),
