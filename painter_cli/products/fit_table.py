@@ -12,9 +12,11 @@ from painter_cli.products.fits_io import ascii_column, read_numbers, table, unes
 from painter_cli.products.result import FitPoints, FitRows
 
 FIT_POINTS = 20_000
-"""The most data of one observable that the table keeps."""
-_WHOLE_POINTS = 16_000
-"""How many of those go to whole rows. The rest sample the other rows, so that the uv coverage is still all there."""
+"""The data of one observable that the table keeps, unless one row of each baseline needs more."""
+_SAMPLED_POINTS = 4_000
+"""How many of those sample the rows that are not kept whole, so that the uv coverage is still all there."""
+_MOST_WHOLE_POINTS = 64_000
+"""The limit even then, which bounds the size of the file and of the report."""
 
 _MEASURED = ("VALUE", "ERROR", "MODEL")
 _UNITS = {"WAVE": "m", "U": "mas-1", "V": "mas-1", "MJD": "d"}
@@ -69,23 +71,23 @@ def _thinned(rows: FitRows) -> tuple[Integers, FitRows]:
     """The data to keep, and the rows with those marked that stay whole."""
     if len(rows.index) <= FIT_POINTS:
         return np.arange(len(rows.index)), rows
-    order = _in_turn(rows)
-    sizes = np.bincount(rows.index, minlength=len(rows.mjd))[order]
-    whole = np.zeros_like(rows.whole)
-    whole[order[np.cumsum(sizes) <= _WHOLE_POINTS]] = True
+    sizes, turn = np.bincount(rows.index, minlength=len(rows.mjd)), _turns(rows)
+    budget = np.clip(sizes[(turn == 0) & rows.whole].sum(), FIT_POINTS - _SAMPLED_POINTS, _MOST_WHOLE_POINTS)
+    order, whole = np.argsort(turn, kind="stable"), np.zeros_like(rows.whole)
+    whole[order[np.cumsum(sizes[order]) <= budget]] = True
     kept, others = np.flatnonzero(whole[rows.index]), np.flatnonzero(~whole[rows.index])
-    sample = others[spread_indices(len(others), FIT_POINTS - len(kept))]
+    sample = others[spread_indices(len(others), max(FIT_POINTS - len(kept), _SAMPLED_POINTS))]
     return np.sort(np.concatenate([kept, sample])), replace(rows, whole=whole & rows.whole)
 
 
-def _in_turn(rows: FitRows) -> Integers:
-    """The rows in an order that takes one of each baseline and instrument in turn, spread over its dates."""
+def _turns(rows: FitRows) -> Integers:
+    """Each row's rank among those of its baseline and instrument. The first few of them spread over its dates."""
     _, group = np.unique(np.char.add(np.char.add(rows.stations, " "), rows.instrument), return_inverse=True)
     by_date = np.lexsort((rows.mjd, group))
     turn = np.empty_like(group)
     for members in np.split(by_date, np.cumsum(np.bincount(group))[:-1]):
         turn[members[np.argsort(np.arange(len(members)) * _GOLDEN % 1)]] = np.arange(len(members))
-    return np.lexsort((group, turn))
+    return turn
 
 
 def _read_rows(hdu: fits.BinTableHDU, own: Booleans) -> FitRows:

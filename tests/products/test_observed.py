@@ -66,3 +66,10 @@ def test_thinning_keeps_whole_spectra_of_every_baseline_and_a_sample_of_every_ro
     whole = table[table["WHOLE"]]
     assert set(np.unique(whole["ROW"], return_counts=True)[1]) == {1000}
     assert len(set(whole["STATIONS"])) == 6 and np.ptp(whole["MJD"]) > 10
+
+
+def test_each_baseline_keeps_a_whole_row_even_beyond_the_usual_size(tmp_path):
+    block = made.block("v2", made.coverage(6, epochs=2)[0], np.linspace(2e-6, 2.4e-6, 1700))
+    block = replace(block, stations=np.array([[str(row % 15), "B"] for row in range(30)]))
+    table = fits.getdata(written(tmp_path / "cube.fits", Observation(Target("", 0, 0), (), (block,))), "FIT")
+    assert len(set(table["STATIONS"][table["WHOLE"]])) == 15 and table["WHOLE"].sum() == 15 * 1700

@@ -55,7 +55,9 @@ def fit_figure(stored: StoredCube, options: FigureOptions) -> Figure:
     for number, (kind, points) in enumerate(solution.fit.items()):
         axes = draw_fit(figure, cells[number], kind, points, solution.planes, log)
         if kind in solution.chi2:
-            axes.set_title(f"reduced χ² = {solution.chi2[kind]:.2f}", loc="right", pad=2)
+            calibrated = solution.calibrated_chi2.get(kind)
+            after = "" if calibrated is None else f", {calibrated:.2f} after calibration"
+            axes.set_title(f"reduced χ² = {solution.chi2[kind]:.2f}{after}", loc="right", pad=2)
     bar = ScalarMappable(**wave_colours(solution.planes))
     figure.colorbar(bar, figure.add_axes((0.89, bottom, 0.017, top - bottom)), label=WAVE_LABEL)
     figure.suptitle(literal(solution.target.name if options.title is None else options.title), y=1 - 0.08 / height)
@@ -78,7 +80,7 @@ def draw_fit(figure: Figure, cell: SubplotSpec, kind: Kind, points: FitPoints, p
     x = points.wave * 1e6 if as_spectra else np.hypot(*points.frequency.T) * MEGA
     keep, bars = spread_indices(len(x), MOST_POINTS), spread_indices(len(x), _MOST_BARS)
     coloured = {"c": points.wave[keep] * 1e6, **wave_colours(planes), **dots(len(keep))}
-    cells = cell.subgridspec(2, 2, height_ratios=(2.6, 1), width_ratios=(10, 1), hspace=0, wspace=0)
+    cells = cell.subgridspec(2, 2, height_ratios=(2.6, 1), width_ratios=(10, 1), hspace=0.09, wspace=0.02)
     top = figure.add_subplot(cells[0, 0], ylabel=words.value)
     if as_spectra:
         _draw_spectra(top, kind, points)

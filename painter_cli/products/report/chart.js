@@ -1,11 +1,14 @@
 // Axes and line charts in SVG. They are drawn in screen pixels, so that their text is the same size at any width.
 
 const byId = id => document.getElementById(id);
-const short = (value, digits = 6) => {
-  const rounded = Number(value.toPrecision(digits));
-  const text = rounded && Math.abs(rounded) < 1e-3 ? rounded.toExponential() : String(rounded);
-  return text.replace(/-/g, "\u2212");
-};
+const minus = text => String(text).replace(/-/g, "\u2212");
+const short = value => minus(Number(value.toPrecision(6)));
+
+// A tick's label. An axis whose ticks would need many decimals has them all in powers of ten.
+function tickLabel(tick, ticks) {
+  const tiny = ticks.some(other => other && Math.abs(other) < 1e-3);
+  return tick && tiny ? minus(Number(tick.toPrecision(6)).toExponential()) : short(tick);
+}
 
 function add(parent, tag, attributes = {}, text = "") {
   const element = document.createElementNS(parent.namespaceURI, tag);
@@ -50,11 +53,11 @@ function drawAxes(svg, x, y, xLabel, yLabel) {
   let path = `M${x.from} ${y.from}H${x.to}V${y.to}H${x.from}Z`;
   for (const tick of x.ticks) {
     path += `M${x(tick)} ${y.from}v4`;
-    add(svg, "text", {class: "x-tick", x: x(tick), y: y.from + 17, "text-anchor": "middle"}, short(tick));
+    add(svg, "text", {class: "x-tick", x: x(tick), y: y.from + 17, "text-anchor": "middle"}, tickLabel(tick, x.ticks));
   }
   for (const tick of y.ticks) {
     path += `M${x.from} ${y(tick)}h-4`;
-    add(svg, "text", {class: "y-tick", x: x.from - 6, y: y(tick), dy: 4, "text-anchor": "end"}, short(tick));
+    add(svg, "text", {class: "y-tick", x: x.from - 6, y: y(tick), dy: 4, "text-anchor": "end"}, tickLabel(tick, y.ticks));
   }
   add(svg, "path", {class: "axis", d: path});
   add(svg, "text", {x: (x.from + x.to) / 2, y: y.from + 34, "text-anchor": "middle"}, xLabel);

@@ -75,7 +75,7 @@ def region_spectra(stored: StoredCube, regions: Sequence[Region]) -> bytes:
         axes.plot(wave, fractions["POINT_FRACTION"] * scale, f"k{style}-", label="star")
     if (background := fractions.get("BACKGROUND_FRACTION")) is not None:
         axes.plot(wave, background / np.maximum(1 - background, 1e-6) * scale, "+:k", label="background")
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     axes.locator_params(axis="x", nbins=5)
     axes.legend(frameon=True)
     return png(figure)

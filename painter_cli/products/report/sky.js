@@ -44,8 +44,8 @@ class Layer {
 // Paint the part of `image` that lies in `frame`. `level` takes a pixel's value to its colour's place, from 0 to 1.
 function paintSky(canvas, layer, image, frame, level, colours) {
   const size = canvas.width, step = frame.side / size, picture = new ImageData(size, size);
-  // Where a dot of the screen covers several pixels it takes the brightest, so that no star is lost.
-  const reach = step > layer.pixel ? step / 2 : 0, offset = index => frame.side / 2 - (index + 0.5) * step;
+  // Where pixels are hardly larger than the screen's dots, a dot takes the brightest near it, so no star is lost.
+  const reach = layer.pixel < 1.5 * step ? step : 0, offset = index => frame.side / 2 - (index + 0.5) * step;
   const within = (first, last) => [Math.max(first, 0), Math.min(last, layer.side - 1)];
   const columns = Array.from({length: size}, (_, x) => frame.east + offset(x))
     .map(east => within(layer.column(east + reach), layer.column(east - reach)));

@@ -34,7 +34,7 @@
       const place = x.from + toLevel(tick / high) * (x.to - x.from);
       if (place - last < 30) continue;  // its label would run into the one before
       add(svg, "path", {class: "axis", d: `M${last = place} ${top + 10}v4`});
-      add(svg, "text", {class: "bar-tick", x: place, y: top + 27, "text-anchor": "middle"}, short(tick));
+      add(svg, "text", {class: "bar-tick", x: place, y: top + 27, "text-anchor": "middle"}, tickLabel(tick, ticks));
     }
     add(svg, "text", {x: (x.from + x.to) / 2, y: top + 43, "text-anchor": "middle"}, "% of the peak");
   }
