@@ -33,11 +33,11 @@ def command(cube: Path, truth: Path, beam_mas: float | None, as_json: bool, png:
     from painter_cli.simulation.compare import compare
 
     if png:
-        output_format(png, *FIGURE_FORMATS)
         check_writable(png, overwrite)
+        if png.exists() and any(given.exists() and png.samefile(given) for given in (cube, truth)):
+            raise ConfigError(f"{png}: is an input of this command; name another picture")
+        output_format(png, *FIGURE_FORMATS)
     found, known = _read(cube), _read(truth)
-    if png and png.exists() and (png.samefile(cube) or png.samefile(truth)):
-        raise ConfigError(f"{png}: is an input of this command; name another picture")
     beam_mas = _resolution(cube) if beam_mas is None else beam_mas
     try:
         comparison = compare(found, known, beam_mas)
