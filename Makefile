@@ -41,7 +41,8 @@ bench: install
 	$(BIN)/python -m benchmarks.speed $(CASES)
 
 accuracy: install
-	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.accuracy --split tune
+	$(BIN)/python -m benchmarks.accuracy --split report
 
 clean:
 	rm -rf .venv .venv-oldest demo dist

@@ -62,7 +62,7 @@ def solve_all(case: Case) -> tuple[float, np.ndarray]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(available_cpus()) as pool:
-        cases = [case for case in write_cases(Path(folder)) if case.split == "tune"]
+        cases = [case for case in write_cases(Path(folder), splits=["tune"]) if case.well_covered]
         validated, ladders = map(np.array, zip(*pool.map(solve_all, cases), strict=True))
     error, misfit, norm = np.moveaxis(ladders, -1, 0)
 

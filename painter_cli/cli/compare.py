@@ -27,7 +27,8 @@ def command(cube: Path, truth: Path, beam_mas: float | None, as_json: bool, png:
 
     Planes are scaled to unit flux, and one shift aligns the whole cube. `error` is the relative difference after both
     are blurred to the resolution, `chromatic_error` the same after the mean plane is taken from both (a grey image
-    scores 1), and `mse_db` the relative mean square error with no blur.
+    scores 1), and `mse_db` the relative mean square error with no blur. `misplaced` is the share of the blurred flux
+    that is in the wrong place, and `worst_error` is the error of the worst plane.
     """
     from painter_cli.atomic import check_writable
     from painter_cli.simulation.compare import compare
@@ -47,7 +48,9 @@ def command(cube: Path, truth: Path, beam_mas: float | None, as_json: bool, png:
         from painter_cli.simulation.figure import write_figure
 
         write_figure(png, found, known, comparison, beam_mas)
-    scores = {name: getattr(comparison, name) for name in ("error", "chromatic_error", "mse_db")}
+    scores = {
+        name: getattr(comparison, name) for name in ("error", "chromatic_error", "mse_db", "misplaced", "worst_error")
+    }
     scores["beam_mas"] = beam_mas
     if as_json:
         click.echo(json.dumps({"format": 1, **scores}))

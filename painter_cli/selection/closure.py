@@ -52,11 +52,13 @@ def close_triangles(visphi: Sequence[Block], t3phi: Sequence[Block]) -> Triangle
     closure, closure_error, closure_usable = (_live(t3phi, name)[found] for name in ("value", "error", "usable"))
     mirrored, row = np.divmod(nearest[found], len(uv))
     closed = (np.where(mirrored, -1, 1)[:, :, np.newaxis] * value[row]).sum(1)
-    variance = (error[row] ** 2).sum(1) + closure_error**2
-    weight = (usable[row].all(1) & closure_usable) / np.maximum(variance, 1e-20)
+    closure_variance = closure_error**2
     if all(block.reference_map is not None for block in visphi):
-        marks = _live(visphi, "reference_map")[row[:, 0]]
-        closure = _less_references(closure, marks & closure_usable[:, np.newaxis], weight, visphi[0])
+        marks = _live(visphi, "reference_map")[row[:, 0]] & closure_usable[:, np.newaxis]
+        closure, noise_gain = _less_references(closure, marks, closure_usable / closure_variance, visphi[0])
+        closure_variance = closure_variance * np.maximum(noise_gain, 1)
+    variance = (error[row] ** 2).sum(1) + closure_variance
+    weight = (usable[row].all(1) & closure_usable) / np.maximum(variance, 1e-20)
     return Triangles(closed, closure, weight, visphi[0].wave) if weight.any() else None
 
 
@@ -84,14 +86,20 @@ def compare(triangles: Triangles | None, terms: int) -> Comparison:
     return Comparison("agrees" if evidence > 0 else "opposite", same, flipped)
 
 
-def _less_references(phase: Floats, marks: Booleans, weight: Floats, visphi: Block) -> Floats:
-    """Phases (row, channel), measured against their references as that block's VISPHI is."""
+def _less_references(phase: Floats, marks: Booleans, weight: Floats, visphi: Block) -> tuple[Floats, Floats]:
+    """Phases (row, channel), measured against their references as that block's VISPHI is.
+
+    With them comes the factor by which the noise of the references raises each one's variance.
+    """
     if not visphi.reference_order:
-        return phase - np.angle(np.einsum("tkj,tj->tk", marks, np.exp(1j * phase)))
+        gain = 1 + (1 - 2 * marks.diagonal(axis1=1, axis2=2)) / np.maximum(marks.sum(axis=2), 1)
+        return phase - np.angle(np.einsum("tkj,tj->tk", marks, np.exp(1j * phase))), gain
     flat = _detrend(phase, weight, visphi.wave, 2)  # The fit removes a line anyway, and without it no phase wraps.
-    for row, own in zip(flat, marks, strict=True):
-        row -= reference_weights(own, visphi.wave, visphi.reference_order) @ row
-    return flat
+    gain = np.empty_like(flat)
+    for row, own in enumerate(marks):
+        matrix = np.eye(len(own)) - reference_weights(own, visphi.wave, visphi.reference_order)
+        flat[row], gain[row] = matrix @ flat[row], (matrix**2).sum(axis=1)
+    return flat, gain
 
 
 def _live(blocks: Sequence[Block], name: str) -> np.ndarray:

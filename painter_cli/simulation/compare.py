@@ -32,6 +32,8 @@ class Comparison:
     error: float  # |cube - truth| / |truth|, both blurred to the beam
     chromatic_error: float | None  # the same with the mean plane taken from both; None for a grey truth
     mse_db: float  # 10 log10(|cube - truth|^2 / |truth|^2), with no blur
+    misplaced: float  # the share of the blurred flux that would have to move, as a mean over the planes
+    worst_error: float  # as `error`, in the plane where it is largest
     shift_mas: Floats  # (plane of the truth, 2): the move East and North that lays the cube on the truth
 
 
@@ -56,17 +58,22 @@ def compare(cube: Picture, truth: Picture, beam_mas: float, each_plane: bool = F
 
     sharp, blurred = np.zeros(2), np.zeros(2)  # squared norms of the miss and of the truth
     total = np.zeros((2, *blur.shape), complex)
+    misplaced, errors = [], []
     for (found, known), (east, north) in zip(spectra(), shifts, strict=True):
         moved = found * np.outer(_waves(frequency, north), _waves(frequency, east))
         pair = np.array([moved - known, known])
         sharp += _power(pair)
-        blurred += _power(pair * blur)
+        blurred += (own := _power(pair * blur))
+        errors.append(np.sqrt(own[0] / own[1]))
+        misplaced.append(np.abs(np.fft.ifft2(np.fft.ifftshift(pair[0] * blur))).sum() / 2)
         total += pair * blur
     chromatic = np.maximum(blurred - _power(total) / len(images), 0)
     return Comparison(
         error=float(np.sqrt(blurred[0] / blurred[1])),
         chromatic_error=float(np.sqrt(chromatic[0] / chromatic[1])) if chromatic[1] > 1e-11 * blurred[1] else None,
         mse_db=float(10 * np.log10(max(sharp[0] / sharp[1], 1e-30))),
+        misplaced=float(np.mean(misplaced)),
+        worst_error=float(max(errors)),
         shift_mas=shifts,
     )
 

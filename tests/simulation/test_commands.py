@@ -190,7 +190,8 @@ def test_compare_refuses(run, sample_data):
     assert "--beam-mas" in run("compare", truth, truth, code=2).stderr
     assert "bare.fits: has no pixel scale" in run("compare", "bare.fits", truth, code=3).stderr
     assert "dark.fits: a plane holds no" in run("compare", "dark.fits", truth, code=3).stderr
-    assert "exists already" in run("compare", truth, truth, "--png", "bare.fits", code=2).stderr
+    shutil.copy("bare.fits", "taken.png")
+    assert "exists already" in run("compare", truth, truth, "--png", "taken.png", code=2).stderr
 
 
 def test_compare_agrees_with_the_outside_judge(run, shared_data, sample_data):
@@ -200,5 +201,5 @@ def test_compare_agrees_with_the_outside_judge(run, shared_data, sample_data):
     theirs = json.loads(subprocess.run(judge, capture_output=True, check=True).stdout)
     beam = 0.5 / max(np.linalg.norm(b.frequency, axis=-1).max() for b in load_observation([data], DataConfig()).blocks)
     ours = json.loads(run("compare", cube, truth, "--json", "--beam-mas", beam).stdout)
-    for name in ("error", "chromatic_error", "mse_db"):
+    for name in ("error", "chromatic_error", "mse_db", "misplaced", "worst_error"):
         assert ours[name] == pytest.approx(theirs[name], rel=5e-3)

@@ -39,6 +39,8 @@ def test_scores_match_their_definitions_in_the_image_plane():
     assert scores.chromatic_error == pytest.approx(
         norm(miss - miss.mean(0)) / norm(blurred - blurred.mean(0)), rel=1e-4
     )
+    assert scores.misplaced == pytest.approx(np.abs(miss).sum(axis=(1, 2)).mean() / 2, rel=2e-3)
+    assert scores.worst_error == pytest.approx((norm(miss, axis=(1, 2)) / norm(blurred, axis=(1, 2))).max(), rel=1e-4)
     assert scores.mse_db == pytest.approx(20 * np.log10(norm(found - known) / norm(known)), abs=1e-3)
 
 

@@ -1,0 +1,1 @@
+"""The parts of the accuracy benchmark: sources, ways to observe them, and the plan that pairs the two."""
