@@ -2,7 +2,7 @@
 
     import painter_cli
 
-    result = painter_cli.reconstruct("obs.oifits", {"data.planes": 4})
+    result = painter_cli.reconstruct("obs.oifits", {"output.convolved": True})
     print(result.quality, result.faults)
     result.plot().savefig("obs.pdf")
     result.write("obs.cube.fits")
