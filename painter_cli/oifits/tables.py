@@ -16,8 +16,8 @@ from painter_cli.oifits.references import has_many_references, read_map, read_or
 from painter_cli.oifits.squares import squared
 
 HIGH_ORDER = "PHIORDER above 1"
-_HUGE = 1e30  # a number beyond this, or an error below its inverse, is filler whose square may overflow
-_LONGEST_WAVE = 0.05  # m; a longer one is in some other unit
+_HUGE = 1e30  # A number beyond this, or an error below its inverse, is filler whose square may overflow.
+_LONGEST_WAVE = 0.05  # A wavelength of more metres than this must be in some other unit.
 
 
 def wavelength_table(hdus: fits.HDUList, hdu: fits.BinTableHDU) -> fits.BinTableHDU:

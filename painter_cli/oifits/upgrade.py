@@ -21,6 +21,11 @@ def upgraded(tables: Sequence[fits.BinTableHDU], free_name: Callable[[str], str]
     for hdu in tables:
         if extname(hdu) in _SECOND_REVISION:
             hdu.header["OI_REVN"] = 2
+        if extname(hdu) == "OI_FLUX":  # Pipelines wrote this table before the standard had settled it.
+            hdu.header["OI_REVN"] = 1
+            hdu.header.setdefault("CALSTAT", "U")
+            if columns.has(hdu, "FLUX") and not columns.has(hdu, "FLUXDATA"):
+                hdu.columns.change_name(hdu.columns["FLUX"].name, "FLUXDATA")
         if extname(hdu) in KIND_OF_TABLE and columns.has(hdu, "TIME"):
             hdu.data["TIME"] = 0  # OIFITS 2 keeps the time in MJD alone.
     by_array: dict[str, list[fits.BinTableHDU]] = {}

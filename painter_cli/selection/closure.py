@@ -13,11 +13,11 @@ from painter_cli.oifits.references import reference_weights
 
 Verdict = Literal["agrees", "opposite", "undecided", "disagrees", "untested"]
 
-_UV_TOLERANCE = 0.02  # of the triangle's longest leg
-_OUTLIER_SIGMAS = 3.0  # beyond this a residual counts linearly
-_CHI2_LIMIT = 1.5  # reduced, before the allowance for few data
-_SIGMAS = 4.0  # the evidence needed for any verdict
-_CLOSE_ENOUGH = 0.15  # a misfit this much smaller than the other sign's only shows that the errors are too small
+_UV_TOLERANCE = 0.02  # A baseline is a triangle's leg if they differ by less than this share of its longest leg.
+_OUTLIER_SIGMAS = 3.0  # Beyond this many errors, a residual counts linearly and not as its square.
+_CHI2_LIMIT = 1.5  # The phases disagree above this reduced chi-square, plus an allowance for few data.
+_SIGMAS = 4.0  # Any verdict needs this much evidence.
+_CLOSE_ENOUGH = 0.15  # A misfit below this share of the other sign's only shows that the error bars are too small.
 
 
 @dataclass(frozen=True)

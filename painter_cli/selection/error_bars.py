@@ -44,7 +44,8 @@ def mend_backward_errors(tables: Sequence[Table], files: Sequence[Contents]) -> 
                 mended[index] = tables[index].with_errors(np.maximum(block.error, floor))
                 subjects.append(f"{files[block.file].file.path}: the VISPHI errors of {block.instrument}")
     return mended, [
-        f"{subject} shrink with the visibility, which no noise does; they are raised to what the errors of V2 imply"
+        f"{subject} shrink with the visibility, which no noise does; they are raised to what the errors of V2 imply, "
+        "though CHI2VIS still uses them as given"
         for subject in dict.fromkeys(subjects)
     ]
 

@@ -24,7 +24,7 @@ from painter_cli.selection.total_flux import normalise
 from painter_cli.selection.visphi_check import check_visphi
 from painter_cli.selection.visphi_models import resolve_model
 
-_BAND_GAP = 1.05  # tables further apart than this ratio of wavelengths are in different bands
+_BAND_GAP = 1.05  # Tables further apart than this ratio of wavelengths are in different bands.
 
 
 @dataclass(frozen=True)

@@ -144,12 +144,19 @@ def test_differential_visamp_is_predicted_against_its_references(tmp_path, order
 def test_inputs_of_both_versions_make_a_valid_file_of_version_2(tmp_path, sample_data, has_array):
     old = binary((0, "Test Star", 80.0, -20.0), vis_header={"PHITYP": "differential"})
     old["OI_T3"].data["TIME"] = 100
+    draft = {"TARGET_ID": [0], "MJD": [59000.0], "INT_TIME": [1.0], "FLAG": [[False] * 12], "STA_INDEX": [0]}
+    header = {"INSNAME": "INS", "DATE-OBS": "2020-05-31"}
+    old.append(table("OI_FLUX", header, **draft, FLUX=np.ones((1, 12)), FLUXERR=np.ones((1, 12))))
     paths = [save(with_array(old, 1) if has_array else old, tmp_path / "old.fits"), sample_data / "line_disk.oifits"]
     output, names = tmp_path / "model.oifits", ("Test Star", "line_disk")
     before = write(paths, output, target=names)
     assert_valid(output)
     with fits.open(output) as hdus:
-        assert (hdus[0].header["CONTENT"], {hdu.header["OI_REVN"] for hdu in hdus[1:]}) == ("OIFITS2", {2})
+        assert (hdus[0].header["CONTENT"], {h.header["OI_REVN"] for h in hdus[1:] if h.name != "OI_FLUX"}) == (
+            "OIFITS2",
+            {2},
+        )
+        assert (hdus["OI_FLUX"].header["CALSTAT"], hdus["OI_FLUX"].data["FLUXDATA"].sum()) == ("U", 12)
         arrays = {hdu.header["ARRNAME"]: hdu.data for hdu in hdus if hdu.name == "OI_ARRAY"}
         assert all("FOVTYPE" in array.names and array["STA_INDEX"].min() == 1 for array in arrays.values())
         for hdu in (hdu for hdu in hdus if hdu.name in OBSERVABLES):
