@@ -3,16 +3,24 @@
 import math
 import numbers
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from datetime import date, datetime, time
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from painter_cli.config.schema import Config
+from painter_cli.dates import to_mjd
 
 _NOUNS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", Path: "a file's path"}
-_LARGEST_INTEGER = 2**63 - 1  # TOML's
+_LARGEST_INTEGER = 2**63 - 1  # This is TOML's.
+_LAST_MOMENT = time(23, 59, 59, 999000)  # Many files date a night by a whole MJD, which belongs to the next day.
+_PAIRS = {
+    "dates": "[first, last], each an MJD or a date such as 2023-02-25 or 2023-02-25T03:30:00; or one date",
+    "position": "[RA, Dec] in degrees",
+}
 
 
 class BadValueError(ValueError):
@@ -29,7 +37,7 @@ class Key:
     name: str
     type: Any
     default: Any
-    metadata: Mapping[str, Any]  # help, and perhaps minimum, above, maximum and example
+    metadata: Mapping[str, Any]  # help, and perhaps minimum, above, maximum, meaning and example
 
     def __str__(self) -> str:
         return f"{self.section}.{self.name}"
@@ -37,7 +45,7 @@ class Key:
     @property
     def accepts(self) -> str:
         """The allowed values, in words."""
-        return _describe(self.type, _limits_text(self.metadata))
+        return _PAIRS.get(self.metadata.get("meaning", "")) or _describe(self.type, _limits_text(self.metadata))
 
     def convert(self, value: Any, folder: Path) -> Any:
         """The value in the type that the schema gives it. A path becomes absolute, taken from `folder`."""
@@ -47,6 +55,7 @@ class Key:
             raise BadValueError(f"must be {self.accepts}, not {_shown(value)}") from None
 
     def _convert(self, value: Any, kind: Any, folder: Path) -> Any:
+        value = value.tolist() if hasattr(value, "tolist") else value  # NumPy's arrays and scalars become Python's.
         if _is_union(kind):
             for option in get_args(kind):
                 try:
@@ -69,15 +78,20 @@ class Key:
 
     def _sequence(self, value: Any, kinds: tuple[Any, ...], folder: Path) -> tuple[Any, ...]:
         """Any number of one type, where a lone item needs no brackets; or a pair, which is a range."""
-        value = value.tolist() if hasattr(value, "tolist") else value
         items = value if isinstance(value, list | tuple) else [value]
+        meaning = self.metadata.get("meaning")
+        if meaning == "dates":
+            items = _as_mjd(items)
         if kinds[-1] is Ellipsis:
             return tuple(self._convert(item, kinds[0], folder) for item in items)
         if len(items) != len(kinds):
             raise _WrongTypeError
         converted = tuple(self._convert(item, kind, folder) for item, kind in zip(items, kinds, strict=True))
-        if kinds == (float, float) and converted[0] > converted[1]:
-            raise BadValueError(f"is reversed: write the lower limit first, {_shown(sorted(converted))}")
+        if meaning == "position":
+            if not (0 <= converted[0] <= 360 and abs(converted[1]) <= 90):
+                raise _WrongTypeError
+        elif kinds == (float, float) and converted[0] > converted[1]:
+            raise BadValueError(f"is reversed: write the lower limit first, {_shown(value[::-1])}")
         return converted
 
     def _number(self, value: Any, kind: type) -> float:
@@ -112,6 +126,31 @@ def _is_choice(value: Any, choice: Any) -> bool:
     if isinstance(choice, str):
         return isinstance(value, str) and value.strip().casefold() == choice.casefold()
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and value == choice
+
+
+def _as_mjd(limits: Sequence[Any]) -> list[Any]:
+    """The limits of a range with calendar dates turned into MJD. One date alone is both limits."""
+    given = [_calendar(limit) for limit in limits]
+    if len(given) == 1 and type(given[0]) is date:
+        given *= 2
+    if len(given) != 2:
+        raise _WrongTypeError
+    times = [
+        datetime.combine(limit, hour) if type(limit) is date else limit
+        for limit, hour in zip(given, (time(), _LAST_MOMENT), strict=True)
+    ]
+    return [to_mjd(limit) if isinstance(limit, datetime) else limit for limit in times]
+
+
+def _calendar(value: Any) -> Any:
+    """The date or time that a text gives in ISO 8601; any other value as it is."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(value, str) or not (found := re.fullmatch(r"\d{4}-\d\d-\d\d(.*)", value.strip())):
+        return value
+    try:
+        return (datetime if found[1] else date).fromisoformat(found[0])
+    except ValueError as error:
+        raise BadValueError(f'has "{value}", which is no date: {error}') from error
 
 
 def _path(value: Any, folder: Path) -> Path:

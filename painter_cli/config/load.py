@@ -37,8 +37,8 @@ def load_config(
     that file, and all others to the current folder.
     """
     if isinstance(source, str | os.PathLike):
-        path = Path(source)
-        values = _checked(_parse(read_text(path), str(path)), str(path), path.parent)
+        path = Path(os.path.expanduser(source))  # noqa: PTH111  (pathlib's raises for an unknown user)
+        values = _checked(read_toml(path), str(path), path.parent)
     elif isinstance(source, Config):
         values = _checked(asdict(source), "config", Path())
     elif isinstance(source, Mapping | None):
@@ -55,6 +55,21 @@ def load_config(
 def parse_config(text: str) -> Config:
     """The Config that this TOML describes."""
     return _build(_checked(_parse(text, "config"), "config", Path()))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file's tables, as yet unchecked."""
+    return _parse(read_text(path), str(path))
+
+
+def with_settings(config: Config, sections: Mapping[str, Any], origin: str, folder: Path) -> Config:
+    """The config with these keys changed. Errors name `origin`, and paths are relative to `folder`."""
+    values = {(section, name): value for section, keys in asdict(config).items() for name, value in keys.items()}
+    values |= _checked(sections, origin, folder)
+    try:
+        return _build(values)
+    except ConfigError as error:
+        raise ConfigError(f"{origin}: {error}") from error
 
 
 def _parse(text: str, origin: str) -> dict[str, Any]:
@@ -84,6 +99,9 @@ def _entries(sections: Mapping[str, Any], origin: str) -> Iterator[tuple[str, st
     for section, table in sections.items():
         if type(table) is SECTIONS.get(section):
             table = vars(table)
+        elif isinstance(section, str) and "." in section:  # A mapping may hold {"image.size": 64}.
+            section, _, name = section.partition(".")
+            table = {name: table}
         if not isinstance(table, Mapping):
             if section in KEYS:
                 raise ConfigError(f"{origin}: {section} must be a section of keys, written [{section}]")
@@ -154,6 +172,8 @@ def _readings(text: str) -> Iterator[Any]:
 
 def _literal(text: str) -> Any:
     """A TOML value, or a number such as .5 that TOML refuses, or else the text itself."""
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):

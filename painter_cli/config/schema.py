@@ -9,7 +9,10 @@ PAPER_WAVELETS = ("haar", "db1", "db2", "db3", "db4", "db5", "db6", "db7", "db8"
 
 
 def _key(default: Any, text: str, **limits: Any) -> Any:
-    """A key with its help. Numbers obey `minimum`, `above` and `maximum`; `example` stands in for a default of None."""
+    """A key with its help. Numbers obey `minimum`, `above` and `maximum`; `example` stands in for a default of None.
+
+    A pair of numbers is a range, unless its `meaning` is "position"; a range of "dates" takes the calendar's too.
+    """
     return field(default=default, metadata={"help": text, **limits})
 
 
@@ -18,9 +21,20 @@ class DataConfig:
     """Which data are used, and how far they are trusted."""
 
     target: tuple[str, ...] = _key((), "Name of the star, or several names of one star. Empty: the only star there.")
+    position_deg: tuple[float, float] | None = _key(
+        None,
+        "Use the star nearest this position, where stars share a name.",
+        meaning="position",
+        example=(97.07, -13.05),
+    )
     instruments: tuple[str, ...] = _key((), "INSNAME values to use, with * as a wildcard. Empty: the science tables.")
     wavelength_um: tuple[float, float] | None = _key(None, "Use only this range.", above=0, example=(2.1, 2.2))
-    mjd: tuple[float, float] | None = _key(None, "Use only this range of dates.", example=(59000.0, 59010.0))
+    mjd: tuple[float, float] | None = _key(
+        None,
+        "Use only this range of dates, as MJD or as calendar dates in UTC. A date with no time covers its whole day.",
+        meaning="dates",
+        example=(59000.0, 59010.0),
+    )
     use: tuple[Literal["v2", "t3phi", "visphi"], ...] = _key(("v2", "t3phi", "visphi"), "Observables to use.")
     planes: Literal["auto", "native"] | int = _key(
         "auto", 'Planes in the cube: "native" is one a channel, "auto" the same up to 32, 1 a grey image.', minimum=1

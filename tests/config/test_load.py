@@ -145,3 +145,51 @@ def test_painter_config_shows_every_key_and_default(painter):
     assert {name: set(keys) for name, keys in tomllib.loads(uncommented).items()} == {
         name: set(keys) for name, keys in asdict(parse_config(uncommented)).items()
     }
+
+
+@pytest.mark.parametrize(
+    ("value", "limits"),
+    [
+        ("[2023-02-25, 2023-02-27]", (60000, 60003)),
+        ("2023-02-25,2023-02-27", (60000, 60003)),
+        ('["2023-02-25", 60002.5]', (60000, 60002.5)),
+        ("2023-02-25", (60000, 60001)),
+        ("[2023-02-25T06:00, 2023-02-25T09:00:00-03:00]", (60000.25, 60000.5)),
+    ],
+)
+def test_dates_may_be_the_calendars(value, limits):
+    first, last = load_config(None, [f"data.mjd={value}"]).data.mjd
+    assert first == limits[0]
+    assert limits[1] - 1e-7 < last <= limits[1]
+    assert last % 1  # The next day's first moment is left out.
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("data.mjd=2023-02-30", "is no date"),
+        ("data.mjd=[2023-03-01, 2023-02-01]", r"reversed.*\[2023-02-01, 2023-03-01\]"),
+        ("data.mjd=60000", "an MJD or a date"),
+        ("data.position_deg=[10, 91]", "RA, Dec"),
+    ],
+)
+def test_bad_dates_and_positions_are_refused(setting, message):
+    with pytest.raises(ConfigError, match=message):
+        load_config(None, [setting])
+
+
+def test_values_as_a_python_user_writes_them(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    given = {
+        "image.size": np.int64(32),
+        "image.background": np.True_,
+        "data.mjd": np.array(["2023-02-25", "2023-02-26"], "datetime64[D]"),
+        "image": {"pixel_mas": np.float32(0.5), "start": Path("~/start.fits")},
+    }
+    config = load_config(given, ["image.point_source=True", "data.robust=FALSE", "data.target=True"])
+    assert config.image == ImageConfig(32, 0.5, tmp_path / "start.fits", point_source=True, background=True)
+    assert (config.data.robust, config.data.target, config.data.mjd[0]) == (False, ("True",), 60000)
+    (tmp_path / "run.toml").write_text("image.size = 48")
+    assert load_config("~/run.toml").image.size == 48
+    with pytest.raises(ConfigError, match=r"did you mean image\.size"):
+        load_config({"image.sise": 32})
