@@ -12,6 +12,11 @@ def to_mjd(time: datetime) -> float:
     return (utc - _MJD_ZERO) / timedelta(days=1)
 
 
+def iso_time(mjd: float, precision: str) -> str:
+    """`precision` is the last unit that is shown, such as "minutes"."""
+    return (_MJD_ZERO + timedelta(mjd)).isoformat(timespec=precision)
+
+
 def calendar_date(mjd: float) -> str:
     """As in 2023-02-25."""
     return (_MJD_ZERO + timedelta(mjd)).date().isoformat()

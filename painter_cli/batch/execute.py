@@ -1,6 +1,5 @@
 """One job from lock to record. The same code runs in a local thread and on a Dask worker."""
 
-import base64
 import re
 import shutil
 import time
@@ -12,7 +11,7 @@ from pathlib import Path
 from filelock import Timeout
 
 from painter_cli.atomic import atomic_write
-from painter_cli.batch.jobs import Job, Outcome, file_digest, has_digest
+from painter_cli.batch.jobs import Job, Outcome, has_digest
 from painter_cli.batch.process import PYTHON, Stopped, describe_exit, supervise
 from painter_cli.batch.store import (
     CHECKPOINT,
@@ -28,6 +27,7 @@ from painter_cli.batch.store import (
 )
 from painter_cli.config.render import to_toml
 from painter_cli.errors import ConfigError, DivergedError, InputError, PainterError
+from painter_cli.oifits.stored import stored_digest
 
 _PRINTED = "printed.txt"
 _WORKER_DIED = "its worker died in mid-job"
@@ -62,7 +62,7 @@ class _Crashed(_Failed):
 
 
 def new_record(job: Job, run: Run) -> Record:
-    return Record(job.name, job.inputs, job.target, job.band, job.key, run.id, "running")
+    return Record(job.name, job.inputs, job.target, job.band, job.key, run.id, "running", star=job.star)
 
 
 def execute(job: Job, run: Run, failed_in: str | None, unwanted: Callable[[], bool]) -> Outcome:
@@ -91,13 +91,23 @@ def _execute_locked(job: Job, run: Run, failed_in: str | None, unwanted: Callabl
     if last and store.is_current(last, job.key, run.suffixes):
         return Outcome("done" if last.run == run.id else "skipped")
     if last and last.state == "failed" and last.key == job.key and last.run != failed_in:
-        return Outcome("failed", last.error)
+        return Outcome("failed", last.error, last.known)
     whole = last and last.product and store.is_current(last, last.product.key, ())
     record = replace(new_record(job, run), product=last.product if last and whole else None)
     store.save(record)
     record = _attempt(job, run, record, unwanted)
-    store.save(record)
-    return Outcome("done") if record.state == "done" else Outcome("failed", record.error)
+    store.save(record := replace(record, known=record.repeats(last)))
+    if record.state == "done" and (product := record.product):
+        poor = [f"the quality is poor, because {fault}" for fault in product.faults]
+        return Outcome("done", warnings=(*product.warnings, *poor))
+    return Outcome("failed", record.error, record.known, job.warnings)
+
+
+def fail_broken(job: Job, run: Run, last: Record | None) -> Outcome:
+    """Record a job that stands for a file of which no job can be made."""
+    record = replace(new_record(job, run), state="failed", error=job.error, exit_code=InputError.exit_code)
+    run.store.save(record := replace(record, known=record.repeats(last), finished=timestamp()))
+    return Outcome("failed", job.error, record.known)
 
 
 def _attempt(job: Job, run: Run, record: Record, unwanted: Callable[[], bool]) -> Record:
@@ -175,15 +185,17 @@ def _message(work: Path) -> str:
 
 
 def _describe(job: Job, run: Run, work: Path) -> Product:
-    from painter_cli.products.cube import read_cube
-    from painter_cli.products.report import thumbnail_png
+    from painter_cli.batch.describe import describe_cube
 
     suffixes = [*run.suffixes, *[CHECKPOINT] * job.config.solver.keep_checkpoint]
-    outputs = {suffix: file_digest(work / f"{job.name}{suffix}") for suffix in suffixes}
-    cube = work / f"{job.name}{CUBE}"
-    solution, thumbnail = read_cube(cube), base64.b64encode(thumbnail_png(cube)).decode()
-    chi2 = {str(kind): value for kind, value in solution.chi2.items()}
-    return Product(job.key, outputs, solution.quality, list(solution.faults), chi2, thumbnail)
+    outputs = {suffix: stored_digest(work / f"{job.name}{suffix}") for suffix in suffixes}
+    product = describe_cube(work / f"{job.name}{CUBE}", job.key, outputs)
+    # Some warnings, such as of a field that is too small, are only logged. The faults have a field of their own.
+    logged = re.findall(r"^warning: (.*)", _printed(work), re.MULTILINE)
+    stored = (*product.faults, *product.source_faults, *product.warnings)
+    logged = [line for line in logged if not any(text.partition("\n")[0] in line for text in stored)]
+    warnings = list(dict.fromkeys([*job.warnings, *product.warnings, *logged]))
+    return replace(product, inputs=job.inputs, warnings=warnings)
 
 
 def _publish(job: Job, store: Store, work: Path, product: Product) -> None:

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from painter_cli.config.schema import Config
-from painter_cli.errors import ConfigError
+from painter_cli.errors import ConfigError, InputError
+from painter_cli.oifits.stored import stored_digest
 from painter_cli.version import __version__
 
 Status = Literal["done", "skipped", "failed", "busy", "pending", "earlier"]
@@ -27,6 +28,8 @@ class Job:
     named: dict[str, str] = field(default_factory=dict)  # as `inputs`, for the files that the config names
     key: str = ""
     error: str = ""
+    star: str = ""  # one name for all the jobs of this star
+    warnings: tuple[str, ...] = ()  # from the planning, such as of lost inputs
 
 
 @dataclass(frozen=True)
@@ -35,17 +38,15 @@ class Outcome:
 
     status: Status
     error: str = ""
-
-
-def file_digest(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+    known: bool = False  # the same input has failed in the same way before, and can never work
+    warnings: tuple[str, ...] = ()
+    superseded_by: tuple[str, ...] = ()  # for an "earlier" job, those that now use its data
 
 
 def has_digest(path: Path, sha256: str) -> bool:
     try:
-        return path.is_file() and file_digest(path) == sha256
-    except OSError:
+        return stored_digest(path) == sha256
+    except InputError:
         return False
 
 
@@ -60,15 +61,16 @@ def named_files(config: Config) -> dict[str, str]:
         for key, value in keys.items():
             if isinstance(value, Path):
                 try:
-                    named[str(value)] = file_digest(value)
-                except OSError as error:
-                    raise ConfigError(f"{section}.{key}: cannot read {value}: {error.strerror}") from error
+                    named[str(value)] = stored_digest(value)
+                except InputError as error:
+                    raise ConfigError(f"{section}.{key}: {error}") from error
     return named
 
 
 def job_key(inputs: dict[str, str], config: Config, named: dict[str, str]) -> str:
     """Stands for all that decides the cube. A file counts by its content, not its path."""
-    settings = json.dumps(asdict(config), default=lambda path: named[str(path)])
+    sections = {name: vars(section) for name, section in vars(config).items()}
+    settings = json.dumps(sections, default=lambda path: named[str(path)])
     return digest(__version__, sorted(inputs.values()), settings)
 
 

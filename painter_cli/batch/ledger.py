@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from os.path import lexists
 from pathlib import Path
 
 from filelock import Timeout
@@ -11,7 +10,9 @@ from filelock import Timeout
 from painter_cli.batch.execute import Run, new_record
 from painter_cli.batch.jobs import Job, Outcome
 from painter_cli.batch.store import CUBE, Record
+from painter_cli.batch.succession import find_successors
 from painter_cli.batch.summary import Row, summary_row, write_summary
+from painter_cli.oifits.stored import is_there
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,13 @@ class Ledger:
         store = self.run.store
         with store.lock("summary"):
             records = store.load_all()
-            entries = [self._entry(job, records.pop(job.name, None)) for job in self.jobs]
-            rows = [summary_row(store, *entry) for entry in (*entries, *self._others(records))]
+            rows = []
+            for job in self.jobs:
+                record, outcome = self._entry(job, records.pop(job.name, None))
+                record = replace(record, star=job.star, inputs=job.inputs)  # Neither is a reason to redo a job.
+                told = job.warnings if outcome.status != "skipped" else ()
+                rows.append(summary_row(store, record, replace(outcome, warnings=told)))
+            rows += [summary_row(store, *entry) for entry in self._others(records)]
             write_summary(store, rows, self.notes)
         return rows
 
@@ -41,7 +47,7 @@ class Ledger:
         if outcome.status == "skipped" and current:  # even if other settings have been tried since, and failed
             return record if record.state == "done" else replace(blank, state="done", product=record.product), outcome
         if record.key == job.key and record != old and record.state == "failed":
-            return record, Outcome("failed", record.error)
+            return record, Outcome("failed", record.error, record.known)
         if record.key == job.key and record != old and record.state == "done":
             return record, Outcome("done" if record.run == self.run.id else "skipped")
         if outcome.status in ("done", "skipped"):  # and since taken up by a batch with other settings
@@ -52,15 +58,27 @@ class Ledger:
         """The folder's other jobs. One with no cube is forgotten once its files are gone, or make other jobs now."""
         store = self.run.store
         seen = {path: sha256 for job in self.jobs for path, sha256 in job.inputs.items()}
+        successors = find_successors(self.jobs, records)
         for name, record in records.items():
             if store.output(name, CUBE).exists():
                 changed = any(seen.get(path, sha256) != sha256 for path, sha256 in record.inputs.items())
-                yield replace(record, product=None) if changed else record, Outcome("earlier", record.error)
+                outcome = _earlier(record, successors.get(name, []))
+                yield replace(record, product=None) if changed else record, outcome
             elif record.state != "done" and any(
-                path not in seen and Path(path) not in self.notes and lexists(path) for path in record.inputs
+                path not in seen and Path(path) not in self.notes and is_there(Path(path)) for path in record.inputs
             ):
-                yield record, Outcome("earlier", record.error)
+                yield record, Outcome("earlier", record.error, record.known)
             else:
                 with suppress(Timeout), store.lock(name).acquire(timeout=0):
                     if store.load(name) == record:
                         store.forget(name)
+
+
+def _earlier(record: Record, successors: list[str]) -> Outcome:
+    """For a cube that no job of this batch stands for."""
+    outcome = Outcome("earlier", record.error, record.known, superseded_by=tuple(successors))
+    if successors:
+        return replace(outcome, warnings=(f"its data are now used by {', '.join(successors)}",))
+    if record.band and (gone := sum(not is_there(Path(path)) for path in record.inputs)):
+        return replace(outcome, warnings=(f"lost {gone} of the {len(record.inputs)} inputs of its last cube",))
+    return outcome

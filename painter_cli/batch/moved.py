@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from os.path import lexists
+from pathlib import Path
 
 from filelock import Timeout
 
 from painter_cli.batch.execute import Run
 from painter_cli.batch.jobs import Job
 from painter_cli.batch.store import Record, Store
+from painter_cli.oifits.stored import is_there
 
 
 def find_moved(jobs: Sequence[Job], records: dict[str, Record], run: Run) -> list[tuple[Job, Record]]:
@@ -19,7 +20,11 @@ def find_moved(jobs: Sequence[Job], records: dict[str, Record], run: Run) -> lis
     pairs = []
     for job in jobs:
         old = None if job.name in records else spare.pop(job.key, None)
-        if old and not any(map(lexists, old.inputs)) and run.store.is_current(old, job.key, run.suffixes):
+        if (
+            old
+            and not any(is_there(Path(path)) for path in old.inputs)
+            and run.store.is_current(old, job.key, run.suffixes)
+        ):
             pairs.append((job, old))
     return pairs
 

@@ -1,74 +1,97 @@
-"""From scanned files to jobs."""
+"""From the chosen data to jobs and their names."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
-from painter_cli.batch.jobs import Job, job_key, job_name
-from painter_cli.batch.reading import within_band
-from painter_cli.batch.scan import Scanned
+from painter_cli.batch.census import Member, Subject, real_names
+from painter_cli.batch.choose import Choice, Rules
+from painter_cli.batch.epochs import Epoch, split_epochs
+from painter_cli.batch.jobs import Job, job_key, job_name, named_files
+from painter_cli.batch.sightings import within_band
 from painter_cli.config.schema import Config
+from painter_cli.selection.identity import plain_name
 
 
 @dataclass(frozen=True)
-class _Entry:
-    """One star's data in one file and band."""
+class _Series:
+    """The data of one star in one file, or with --group in one band, before they are split into epochs."""
 
-    file: Scanned
-    names: Sequence[str]
-    band: str
+    subject: Subject
+    config: Config
+    members: Sequence[Member]
+    words: tuple[str, ...]  # the readable part of the name
+    identity: tuple[str, ...]  # what the name's hash is of
 
 
-def plan_jobs(files: Sequence[Scanned], config: Config, named: dict[str, str], group: bool) -> list[Job]:
-    """A job for each file and star, or with `group` for each star and band; and a failed one for each broken file.
+def plan_jobs(choice: Choice, rules: Rules) -> list[Job]:
+    """A job for each file and star, or for each star and band, and for each epoch; a failed one for each broken file.
 
-    A name depends on no file but the job's own, so it stays as the archive grows.
+    A name depends on no data but the job's own, so it stays as the archive grows, until a namesake turns up.
     """
-    entries = [_Entry(file, names, band) for file in files for names, band in file.stars]
-    parts = _groups(entries, config.data.target) if group else ((_own_name(entry), [entry]) for entry in entries)
-    jobs = [_job(name, members, config, named) for name, members in parts]
-    for file in files:
-        if file.error:
-            name = job_name([_stem(file.path)], "broken", str(file.path))
-            jobs.append(Job(name, {str(file.path): file.sha256}, error=file.error))
+    alone = len(choice.stars) == 1
+    every = [series for subject, config in choice.stars for series in _series(subject, config, rules.group, alone)]
+    claims, digests = Counter(series.identity for series in every), cache(named_files)
+    jobs = []
+    for series in every:
+        if claims[series.identity] > 1:
+            series = _with_place(series)
+        epochs = split_epochs(series.members, rules.epoch_days, series.config.data.mjd)
+        jobs += [_job(series, epoch, digests) for epoch in epochs]
+    for file in {file.path: file for file in choice.broken}.values():
+        name = job_name([_stem(file.path)], "broken", str(file.path))
+        jobs.append(Job(name, {str(file.path): file.sha256}, error=file.error))
     return sorted(jobs, key=lambda job: job.name)
 
 
-def _job(name: str, members: list[_Entry], config: Config, named: dict[str, str]) -> Job:
-    inputs = {str(entry.file.path): entry.file.sha256 for entry in members}
-    names = config.data.target or tuple(sorted({entry.names[0] for entry in members}))
-    band = members[0].band
-    config = replace(config, data=replace(within_band(config.data, band), target=names))
-    return Job(name, inputs, members[0].names[0], band, config, named, job_key(inputs, config, named))
-
-
-def _own_name(entry: _Entry) -> str:
-    star, path = entry.names[0], entry.file.path
-    return job_name([_stem(path), star, entry.band], "file", str(path), star, entry.band)
-
-
-def _groups(entries: list[_Entry], chosen: tuple[str, ...]) -> Iterator[tuple[str, list[_Entry]]]:
-    """Entries of one band are joined if they share a name. The `chosen` names are all one star's."""
-    groups: list[tuple[set[tuple[str, str]], list[_Entry]]] = []
-    for entry in entries:
-        # "TARGET_ID 1" is the reader's stand-in for a missing name, and says nothing of which star it is.
-        labels = {(_plain(name), entry.band) for name in (*entry.names, *chosen) if not name.startswith("TARGET_ID ")}
-        if not labels:
-            yield _own_name(entry), [entry]
+def _series(subject: Subject, config: Config, group: bool, alone: bool) -> Iterator[_Series]:
+    """`alone` says that this is the only star, so that all the names in `data.target` are its own."""
+    bands: dict[str, list[Member]] = defaultdict(list)
+    for member in subject.members:
+        bands[member.seen.band].append(member)
+    for band, members in bands.items():
+        if group and (names := [*real_names(members), *config.data.target * alone]):
+            star = min(map(plain_name, names))
+            yield _Series(subject, config, members, (star, band), ("group", star, band))
             continue
-        same = [group for group in groups if group[0] & labels]
-        groups = [group for group in groups if not group[0] & labels]
-        members = [member for _, others in same for member in others]
-        groups.append((labels.union(*(known for known, _ in same)), [*members, entry]))
-    for labels, members in groups:
-        star, band = min(labels)
-        yield job_name([star, band], "group", star, band), sorted(members, key=lambda entry: entry.file.path)
+        for member in members:
+            star, path = member.seen.names[0], member.file.path
+            yield _Series(subject, config, [member], (_stem(path), star, band), ("file", str(path), star, band))
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[\s_]", "", name).casefold()
+def _with_place(series: _Series) -> _Series:
+    """Every one of the namesakes is renamed, so that no name ever passes from one star to another."""
+    star = Subject(series.members)
+    place = f"{star.position.ra_deg!r} {star.position.dec_deg!r}"
+    word = star.place_word.replace("+", "p").replace("-", "m")  # A job's name has no signs.
+    return replace(series, words=(*series.words, word), identity=(*series.identity, place))
+
+
+def _job(series: _Series, epoch: Epoch, digests: Callable[[Config], dict[str, str]]) -> Job:
+    members, config = epoch.members, series.config
+    inputs = {str(member.file.path): member.file.sha256 for member in members}
+    band, names = members[0].seen.band, sorted({name for member in members for name in member.seen.names})
+    data = replace(within_band(config.data, band), target=tuple(names), mjd=epoch.mjd or config.data.mjd)
+    if _has_namesake(members, names):
+        position = Subject(members).position
+        data = replace(data, position_deg=(position.ra_deg, position.dec_deg))
+    named, config = digests(config), replace(config, data=data)
+    date = [epoch.word] if epoch.word else []
+    name = job_name([*series.words, *date], *series.identity, *date)
+    key = job_key(inputs, config, named)
+    return Job(name, inputs, members[0].seen.names[0], band, config, named, key, star=series.subject.label)
+
+
+def _has_namesake(members: Sequence[Member], names: Sequence[str]) -> bool:
+    """Whether these files also hold another star that bears one of the names."""
+    own, wanted = {entry for member in members for entry in member.seen.entries}, set(map(plain_name, names))
+    beside = (seen for member in members for seen in member.file.stars if seen.band == member.seen.band)
+    return any(plain_name(entry.name) in wanted and entry not in own for seen in beside for entry in seen.entries)
 
 
 def _stem(path: Path) -> str:
+    """Only these suffixes are dropped, since the names of release 0.1 must stay."""
     return re.sub(r"(\.(oi)?fits)?(\.gz)?$", "", path.name, flags=re.IGNORECASE)

@@ -1,47 +1,37 @@
 """What the batch needs to know of an input file. These functions run in the sandbox, and import there."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+import numpy as np
+
+from painter_cli.batch.jobs import has_digest
+from painter_cli.batch.sightings import BANDS_UM, Scanned, Sighting, within_band
 from painter_cli.config.schema import Config, DataConfig
 from painter_cli.errors import InputError
-
-BANDS_UM = {
-    "visible": (0.01, 1.0),
-    "J": (1.0, 1.4),
-    "H": (1.4, 1.87),
-    "K": (1.87, 2.6),
-    "LM": (2.6, 6.0),
-    "N": (6.0, 1e4),
-}
-"""The edges lie where the atmosphere is opaque."""
+from painter_cli.oifits.contents import Contents, Table
+from painter_cli.oifits.measurements import InputFile
+from painter_cli.selection import cuts
+from painter_cli.selection.stars import choose_stars, find_stars
 
 
-def within_band(data: DataConfig, band: str) -> DataConfig:
-    """The selection narrowed to a band; "" is all of them."""
-    if not band:
-        return data
-    limits = [BANDS_UM[band], *filter(None, [data.wavelength_um])]
-    return replace(data, wavelength_um=(max(low for low, _ in limits), min(high for _, high in limits)))
+def scan_file(file: Scanned, data: DataConfig, by_band: bool) -> Scanned:
+    """The file with its stars, or with a note on why there are none. Raises if it is broken."""
+    from painter_cli.oifits.survey import survey
 
+    contents = survey(InputFile(file.path, file.sha256))
+    if not has_digest(file.path, file.sha256):
+        raise InputError("changed while it was being read")
+    if isinstance(contents, str):
+        return replace(file, note=contents)
+    if stars := _sightings(contents, data, by_band):
+        return replace(file, stars=stars, raw=contents.raw, measurements=contents.digest)
+    if not _sightings(contents, DataConfig(), by_band=False):
+        from painter_cli.selection.observation import load_observation
 
-def scan_file(path: Path, data: DataConfig, by_band: bool) -> dict[str, Any]:
-    """Either "stars", a list of [names, band], or a "note" on why there are none. Raises if the file is broken."""
-    from painter_cli.selection.observation import list_targets, load_observation
-
-    if note := _not_an_observation(path):
-        return {"note": note}
-    targets = list_targets(path, data)
-    if not targets:
-        if not list_targets(path, DataConfig()):
-            load_observation([path], data)  # raises, with the cause
-        return {"note": "the config selects none of its data"}
-    if not by_band:
-        return {"stars": [[target.names, ""] for target in targets]}
-    low, high = min(target.wave_min for target in targets) * 1e6, max(target.wave_max for target in targets) * 1e6
-    bands = [band for band, (start, end) in BANDS_UM.items() if start <= high and low <= end]
-    return {"stars": [[target.names, band] for band in bands for target in list_targets(path, within_band(data, band))]}
+        load_observation([file.path], data)  # This raises, with the cause.
+    return replace(file, note="the config selects none of its data")
 
 
 def job_bytes(paths: list[Path], config: Config) -> int:
@@ -52,32 +42,28 @@ def job_bytes(paths: list[Path], config: Config) -> int:
     return estimate_job_bytes(load_observation(paths, config.data), config)
 
 
-def _not_an_observation(path: Path) -> str:
-    from painter_cli.oifits.container import open_fits
-    from painter_cli.oifits.read import is_oifits
+def _sightings(contents: Contents, data: DataConfig, by_band: bool) -> list[Sighting]:
+    from painter_cli.selection.observation import apply_cuts
 
-    if _is_other_gzip(path):
-        return "not a FITS file"
-    with open_fits(path) as hdus:
-        ours, content = "PNTRVER" in hdus[0].header, hdus[0].header.get("CONTENT")
-    if ours:
-        return "an output of painter"
-    if is_oifits(path):
-        return ""
-    if content == "OIFITS2":
-        raise InputError(f"{path}: truncated OIFITS file: it has a header but no tables")
-    return "a FITS file, but not OIFITS"
+    tables = [table for table in apply_cuts([contents], data) if table.block.usable.any()]
+    if not tables or not by_band:
+        return list(_of_band(contents, tables, data, ""))
+    wave = np.concatenate([table.block.wave for table in tables]) * 1e6
+    sightings: list[Sighting] = []
+    for band, (low, high) in BANDS_UM.items():
+        if low <= wave.max() and wave.min() <= high:
+            narrowed = within_band(data, band)
+            sightings += _of_band(contents, [cuts.apply_ranges(table, narrowed) for table in tables], data, band)
+    return sightings
 
 
-def _is_other_gzip(path: Path) -> bool:
-    """Such as logs.tar.gz: neither its name nor its first bytes claim that it is FITS."""
-    import gzip
-    import zlib
-
-    if path.suffix.lower() != ".gz" or path.stem.lower().endswith("fits"):
-        return False
-    try:
-        with gzip.open(path) as stream:
-            return stream.read(6) not in (b"SIMPLE", b"")
-    except (OSError, EOFError, zlib.error):
-        return False
+def _of_band(contents: Contents, tables: Sequence[Table], data: DataConfig, band: str) -> Iterator[Sighting]:
+    for star in choose_stars(find_stars([contents], tables), data):
+        instruments, dates = set(), set()
+        for table in (table for table in tables if table.block.kind in data.use):
+            block = table.block
+            if (rows := star.rows(0, table.target_id) & block.usable.any(axis=1)).any():
+                instruments.add(cuts.family(block.instrument))
+                dates.update(block.mjd[rows & ~np.isnan(block.mjd)].tolist())
+        if instruments:
+            yield Sighting(star.entries, band, sorted(instruments), sorted(dates))

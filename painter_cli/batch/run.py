@@ -1,32 +1,28 @@
-"""A batch from start to end: find, plan, skip what is current, run the rest, and sum up."""
+"""A batch from start to end: plan, run what is not current, and sum up."""
 
 import logging
 import math
-import secrets
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from itertools import compress
-from os.path import lexists, realpath
 from pathlib import Path
 
 from painter_cli.batch.cluster import run_on_cluster
-from painter_cli.batch.discover import find_files
-from painter_cli.batch.execute import Run, execute, new_record
-from painter_cli.batch.jobs import Job, Outcome, Status, named_files
+from painter_cli.batch.execute import Run, execute, fail_broken
+from painter_cli.batch.jobs import Job, Outcome
 from painter_cli.batch.ledger import Ledger
 from painter_cli.batch.local import run_locally
-from painter_cli.batch.moved import find_moved, take_over
-from painter_cli.batch.plan import plan_jobs
+from painter_cli.batch.options import BatchOptions
+from painter_cli.batch.prepare import prepare
 from painter_cli.batch.reading import job_bytes
 from painter_cli.batch.sandbox import Crashed, Sandbox
-from painter_cli.batch.scan import Scanned, Scanner, in_threads, reading_seconds
-from painter_cli.batch.store import CUBE, MODEL, Record, Store, timestamp
-from painter_cli.batch.summary import count
+from painter_cli.batch.scan import reading_seconds
+from painter_cli.batch.store import read_json
+from painter_cli.batch.summary import JSON, Row
 from painter_cli.config.schema import Config
-from painter_cli.errors import InputError, PainterError
+from painter_cli.errors import PainterError
 from painter_cli.runtime.machine import available_bytes, available_cpus
 
 log = logging.getLogger(__name__)
@@ -34,72 +30,45 @@ log = logging.getLogger(__name__)
 _SUMMARY_SECONDS = 60.0
 
 
-@dataclass(frozen=True)
-class BatchOptions:
-    """The flags of `painter batch`."""
-
-    output_dir: Path
-    jobs: int | None = None
-    threads: int | None = None
-    scheduler: str | None = None
-    time_limit: float | None = None  # s
-    group: bool = False
-    report: bool = False
-    write_model: bool = False
-
-
 def list_jobs(paths: Sequence[Path], config: Config, options: BatchOptions) -> list[tuple[str, Job]]:
     """Each job with what a batch would do: "run", "skip" or "fail". Writes nothing."""
     with closing(Sandbox()) as sandbox:
-        ledger = _prepare(paths, config, options, sandbox, read_only=True)
+        ledger = prepare(paths, config, options, sandbox, read_only=True)
+    for job in (job for job in ledger.jobs if job.name not in ledger.outcomes):
+        _warn(job.name, job.warnings)
     return [("fail" if job.error else "skip" if job.name in ledger.outcomes else "run", job) for job in ledger.jobs]
 
 
-def run_batch(paths: Sequence[Path], config: Config, options: BatchOptions) -> dict[Status, int]:
-    """Run what is not current, write the summary even if stopped, and count the jobs by status."""
+def run_batch(paths: Sequence[Path], config: Config, options: BatchOptions) -> list[Row]:
+    """Run what is not current, write the summary even if stopped, and return its rows."""
     with closing(Sandbox()) as sandbox:
-        ledger = _prepare(paths, config, options, sandbox, read_only=False)
+        ledger = prepare(paths, config, options, sandbox, read_only=False)
+        last_rows = read_json(ledger.run.store.root / JSON).get("jobs", [])
         todo = [job for job in ledger.jobs if job.name not in ledger.outcomes]
         log.info("%d jobs, of which %d are up to date", len(ledger.jobs), len(ledger.outcomes))
         try:
             with closing(_outcomes(todo, ledger, options, sandbox)) as outcomes:
                 _follow(outcomes, len(todo), ledger)
         except BaseException:
-            with suppress(PainterError, OSError):  # the first cause is the one to report
+            with suppress(PainterError, OSError):  # The first cause is the one to report.
                 ledger.publish()
             raise
-    return count(ledger.publish())
+    rows = ledger.publish()
+    _warn_of_earlier_cubes(rows, last_rows)
+    return rows
 
 
-def _prepare(paths: Sequence[Path], config: Config, options: BatchOptions, sandbox: Sandbox, read_only: bool) -> Ledger:
-    """The jobs, with an outcome for those that are current."""
-    if not any(map(lexists, paths)):
-        raise InputError(f"{', '.join(map(str, paths))}: no such file or folder")
-    named, store = named_files(config), Store(Path(realpath(options.output_dir)))
-    if not read_only:
-        store.create()
-    records, found = store.load_all(), find_files(paths)
-    ours = {store.output(name, suffix) for name in records for suffix in (CUBE, MODEL)}
-    scanner = Scanner(config.data, options.group, sandbox, store.state / "scans", read_only)
-    files = scanner.scan([path for path in found.files if path not in ours])
-    files += [Scanned(path, error=error) for path, error in found.unreadable.items()]
-    notes = {file.path: file.note for file in files if file.note}
-    if outputs := ours.intersection(found.files):
-        notes[store.root] = f"{len(outputs)} outputs of painter in this folder"
-    for path, note in notes.items():
-        log.info("passed over %s: %s", path, note)
-    jobs = plan_jobs(files, config, named, options.group)
-    if not jobs:
-        log.warning("found no OIFITS data to work on")
-    run = Run(secrets.token_hex(8), store, 1, options.time_limit, options.report, options.write_model)
-    skipped = {job.name: Outcome("skipped") for job in _current(jobs, records, run, read_only)}
-    return Ledger(run, jobs, notes, records, skipped)
+def _warn_of_earlier_cubes(rows: Sequence[Row], last_rows: Sequence[Row]) -> None:
+    """A cube that is superseded, or has lost all its inputs, has no job to say so. It is said here, once."""
+    told = {row["name"]: row.get("warnings", ()) for row in last_rows}
+    for row in rows:
+        if row["status"] == "earlier" and row["name"] in told:
+            _warn(row["name"], [warning for warning in row["warnings"] if warning not in told[row["name"]]])
 
 
-def _current(jobs: list[Job], records: dict[str, Record], run: Run, read_only: bool) -> list[Job]:
-    sound = in_threads(lambda job: run.store.is_current(records.get(job.name), job.key, run.suffixes), jobs)
-    moved = [job for job, old in find_moved(jobs, records, run) if read_only or take_over(job, old, run.store)]
-    return [*compress(jobs, sound), *moved]
+def _warn(name: str, warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        log.warning("%s: warning: %s", name, warning)
 
 
 def _outcomes(
@@ -108,9 +77,7 @@ def _outcomes(
     run = ledger.run
     for job in todo:
         if job.error:
-            failure = replace(new_record(job, run), state="failed", error=job.error, finished=timestamp())
-            run.store.save(replace(failure, exit_code=InputError.exit_code))
-            yield job, Outcome("failed", job.error)
+            yield job, fail_broken(job, run, ledger.before.get(job.name))
     if not (jobs := [job for job in todo if not job.error]):
         return
     retried = {name: record.run for name, record in ledger.before.items() if record.state == "failed"}
@@ -133,9 +100,9 @@ def _need(sandbox: Sandbox, memory: float, job: Job) -> float:
     paths = [Path(path) for path in job.inputs]
     try:
         return sandbox.call(reading_seconds(paths), job_bytes, paths, job.config)
-    except Crashed:  # perhaps for want of memory
+    except Crashed:  # It may have run out of memory.
         return memory
-    except PainterError:  # the job will be refused before it takes any
+    except PainterError:  # The job will be refused before it takes any.
         return 0
 
 
@@ -144,11 +111,15 @@ def _follow(outcomes: Iterator[tuple[Job, Outcome]], total: int, ledger: Ledger)
     written = time.monotonic()
     for number, (job, outcome) in enumerate(outcomes, 1):
         ledger.outcomes[job.name] = outcome
-        if outcome.status == "failed":
+        if outcome.known:
+            log.info("[%d/%d] %s failed as before: %s", number, total, job.name, outcome.error)
+        elif outcome.status == "failed":
             log.warning("[%d/%d] %s failed: %s", number, total, job.name, outcome.error)
         else:
             log.info("[%d/%d] %s %s", number, total, job.name, outcome.status)
+        if not outcome.known:
+            _warn(job.name, outcome.warnings)
         if time.monotonic() - written > _SUMMARY_SECONDS:
-            with suppress(PainterError, OSError):  # the last one reports it
+            with suppress(PainterError, OSError):  # The last summary will report the cause.
                 ledger.publish()
             written = time.monotonic()

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, TypeVar
 
@@ -26,9 +26,19 @@ class Sandbox:
 
     def call(self, seconds: float, function: Callable[..., T], *arguments: Any) -> T:
         """`function(*arguments)`, given `seconds` to finish. Whatever it raises arrives as a PainterError."""
-        child, pipe = self._link = self._link or self._start()
-        try:
+        self.ask(function, *arguments)
+        return self.answer(seconds)
+
+    def ask(self, function: Callable[..., Any], *arguments: Any) -> None:
+        """The first half of `call`, so that several sandboxes can work at once."""
+        _, pipe = self._link = self._link or self._start()
+        with suppress(OSError):  # The child has died, which `answer` will report.
             pipe.send((function, arguments))
+
+    def answer(self, seconds: float) -> Any:
+        assert self._link
+        child, pipe = self._link
+        try:
             if not pipe.poll(seconds):
                 self.close()
                 raise Crashed(f"the reader did not finish in {seconds:.0f} s")

@@ -3,7 +3,7 @@
 import json
 import shutil
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -12,7 +12,7 @@ from filelock import BaseFileLock, FileLock
 
 from painter_cli.atomic import atomic_write, check_writable
 from painter_cli.batch.jobs import has_digest
-from painter_cli.errors import ConfigError
+from painter_cli.errors import ConfigError, InputError
 
 FORMAT = 1
 CUBE, LOG, REPORT, MODEL = ".cube.fits", ".cube.log", ".cube.html", ".cube.model.oifits"
@@ -29,6 +29,17 @@ class Product:
     faults: list[str]
     chi2: dict[str, float]  # reduced, by observable
     thumbnail: str  # PNG in base64
+    # Records of release 0.1 lack the rest.
+    thumbnail_mas: float | None = None  # the side of the thumbnail on the sky
+    inputs: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    sources: list[dict[str, Any]] = field(default_factory=list)  # the rows of the table SOURCES
+    sources_quality: str | None = None
+    source_faults: list[str] = field(default_factory=list)
+    contrast_limit: float | None = None
+    position: list[float] | None = None  # RA and Dec, deg
+    mjd: list[float] | None = None  # the first, the mean and the last of the data
+    instrument: str = ""
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,19 @@ class Record:
     exit_code: int | None = None
     seconds: float | None = None
     finished: str | None = None
+    star: str = ""
+    known: bool = False  # this failure repeats the one before it
+
+    @property
+    def cube_inputs(self) -> dict[str, str]:
+        """The inputs of the last success; none if there was none."""
+        return (self.product.inputs or self.inputs) if self.product else {}
+
+    def repeats(self, last: "Record | None") -> bool:
+        """Whether the same readable inputs, with the same settings, were found unusable for the same reason."""
+        if not last or self.exit_code != InputError.exit_code or not all(self.inputs.values()):
+            return False
+        return all(getattr(self, name) == getattr(last, name) for name in ("inputs", "key", "error", "exit_code"))
 
 
 @dataclass(frozen=True)

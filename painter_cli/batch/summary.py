@@ -1,42 +1,57 @@
-"""The state of the output folder, as JSON, CSV and a page."""
+"""The state of the output folder, as JSON, CSV, a table of sources and a page."""
 
 import csv
 import io
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from importlib.resources import files
 from pathlib import Path
 from typing import Any, get_args
 
-from jinja2 import Environment
-
 from painter_cli.atomic import atomic_write
 from painter_cli.batch.jobs import Outcome, Status
-from painter_cli.batch.store import CUBE, FAILED_LOG, LOG, MODEL, REPORT, Record, Store, timestamp, write_json
+from painter_cli.batch.page import render_page
+from painter_cli.batch.store import CUBE, FAILED_LOG, LOG, MODEL, REPORT, Product, Record, Store, timestamp, write_json
+from painter_cli.dates import iso_time
 from painter_cli.version import __version__
 
 Row = dict[str, Any]
+SUMMARY_FILES = JSON, CSV, SOURCES, INDEX = "summary.json", "summary.csv", "sources.ecsv", "index.html"
 _KINDS = ("v2", "t3phi", "visphi")
 _FILES = {"cube": CUBE, "log": LOG, "report": REPORT, "model": MODEL}
-_COLUMNS = (
+_COLUMNS = (  # Scripts read the CSV by position, so a new column goes last.
     *("name", "status", "target", "band", "quality", *(f"chi2_{kind}" for kind in _KINDS), "faults", "error"),
     *("exit_code", "seconds", "finished", *_FILES, "outdated_cube", "inputs"),
+    *("warnings", "sources", "sources_quality", "source_faults", "contrast_limit", "star", "ra_deg", "dec_deg"),
+    *("instrument", "date_obs", "mjd", "mjd_first", "mjd_last", "known_failure", "superseded_by"),
 )
+_LISTS = ("faults", "warnings", "sources", "source_faults", "superseded_by")
 
 
 def summary_row(store: Store, record: Record, outcome: Outcome) -> Row:
     """Results are given only for a job that has succeeded as it now stands. Any other cube is `outdated_cube`."""
-    row: Row = dict.fromkeys(_COLUMNS) | {"name": record.name, "status": outcome.status, "faults": []}
-    row |= {"target": record.target or None, "band": record.band or None, "error": outcome.error or None}
-    row |= {"inputs": list(record.inputs), "exit_code": record.exit_code, "seconds": record.seconds}
-    row |= {"finished": record.finished, "thumbnail": None}
-    present = {suffix for suffix in (CUBE, FAILED_LOG) if store.output(record.name, suffix).exists()}
+    row: Row = dict.fromkeys(_COLUMNS) | {name: [] for name in _LISTS} | {"name": record.name, "status": outcome.status}
+    row |= {"target": record.target or None, "star": record.star or record.target or None, "band": record.band or None}
+    row |= {"error": outcome.error or None, "known_failure": outcome.known, "inputs": list(record.inputs)}
+    row |= {"exit_code": record.exit_code, "seconds": record.seconds, "finished": record.finished}
+    row |= {"warnings": list(outcome.warnings), "superseded_by": list(outcome.superseded_by), "thumbnail": None}
     if record.state == "done" and outcome.status in ("done", "skipped", "earlier") and (product := record.product):
-        row |= {"quality": product.quality, "faults": product.faults, "thumbnail": product.thumbnail}
-        row |= {f"chi2_{kind}": product.chi2.get(kind) for kind in _KINDS}
+        row |= _results(product) | {"warnings": list(dict.fromkeys([*outcome.warnings, *product.warnings]))}
         return row | {column: record.name + suffix for column, suffix in _FILES.items() if suffix in product.outputs}
+    present = {suffix for suffix in (CUBE, FAILED_LOG) if store.output(record.name, suffix).exists()}
     row["outdated_cube"] = record.name + CUBE if CUBE in present else None
     row["log"] = record.name + FAILED_LOG if FAILED_LOG in present and record.state == "failed" else None
+    return row
+
+
+def _results(product: Product) -> Row:
+    same = ("quality", "faults", "sources", "sources_quality", "source_faults", "contrast_limit")
+    row = {name: getattr(product, name) for name in (*same, "thumbnail", "thumbnail_mas")}
+    row |= {f"chi2_{kind}": product.chi2.get(kind) for kind in _KINDS} | {"instrument": product.instrument or None}
+    if product.position:
+        row["ra_deg"], row["dec_deg"] = product.position
+    if product.mjd:
+        row["mjd_first"], row["mjd"], row["mjd_last"] = product.mjd
+        row["date_obs"] = iso_time(row["mjd_first"], "seconds")
     return row
 
 
@@ -46,6 +61,8 @@ def count(rows: Sequence[Row]) -> dict[Status, int]:
 
 
 def write_summary(store: Store, rows: Sequence[Row], notes: Mapping[Path, str]) -> None:
+    from painter_cli.batch.sources_table import sources_ecsv  # Astropy is slow to import, and a dry run does without.
+
     summary = {
         "version": __version__,
         "written": timestamp(),
@@ -53,14 +70,15 @@ def write_summary(store: Store, rows: Sequence[Row], notes: Mapping[Path, str]) 
         "jobs": [{column: row[column] for column in _COLUMNS} for row in rows],
         "notes": [{"path": str(path), "note": note} for path, note in notes.items()],
     }
-    write_json(store.root / "summary.json", summary)
-    _write_text(store.root / "summary.csv", _csv(rows))
-    _write_text(store.root / "index.html", _page(summary, rows))
+    write_json(store.root / JSON, summary)
+    _write_text(store.root / CSV, _csv(rows))
+    _write_text(store.root / SOURCES, sources_ecsv(rows))
+    _write_text(store.root / INDEX, render_page(summary, rows))
 
 
 def _write_text(path: Path, text: str) -> None:
     with atomic_write(path) as stream:
-        stream.write(text.encode(errors="backslashreplace"))  # a file's name may not be valid UTF-8
+        stream.write(text.encode(errors="backslashreplace"))  # A file's name may not be valid UTF-8.
 
 
 def _csv(rows: Sequence[Row]) -> str:
@@ -72,17 +90,13 @@ def _csv(rows: Sequence[Row]) -> str:
 def _cell(value: Any) -> Any:
     """One line. A quote goes before text that a spreadsheet would run as a formula."""
     if isinstance(value, list):
-        value = " | ".join(value)
+        value = " | ".join(item if isinstance(item, str) else _source_text(item) for item in value)
     if not isinstance(value, str):
         return value
     value = " ".join(value.splitlines())
     return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
-def _page(summary: dict[str, Any], rows: Sequence[Row]) -> str:
-    """What needs attention comes first."""
-    order = ("failed", "done", "busy", "pending", "skipped", "earlier")
-    ranked = sorted(rows, key=lambda row: (order.index(row["status"]), row["quality"] != "poor"))
-    source = files(__package__).joinpath("index.html.jinja").read_text(encoding="utf-8")
-    template = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)
-    return template.render(summary, rows=ranked, kinds=_KINDS, links=list(_FILES))
+def _source_text(source: Mapping[str, Any]) -> str:
+    given = ((name, value) for name, value in source.items() if value is not None)
+    return " ".join(f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}" for name, value in given)

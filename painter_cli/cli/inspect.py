@@ -22,7 +22,9 @@ def command(
     settings: tuple[str, ...],
     targets: tuple[str, ...],
 ) -> None:
-    """Show what FILES hold, which data a reconstruction would use or drop and why, and its grid.
+    """Show what FILES hold, their nights, which data a reconstruction would use or drop and why, and its grid.
+
+    A folder, or a tar or zip file, stands for the observations in it.
 
     If `painter reconstruct` would refuse the data, as with several stars or no V2, this says why and still exits 0.
     """

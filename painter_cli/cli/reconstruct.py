@@ -42,7 +42,10 @@ def command(
     write_model: bool,
     fail_on_poor_fit: bool,
 ) -> None:
-    """Make an image cube from the OIFITS files of one observation."""
+    """Make an image cube from the OIFITS files of one observation.
+
+    A folder, or a tar or zip file, stands for the observations in it.
+    """
     from painter_cli.runtime.signals import handled_signals
 
     terminal = sys.stderr is not None and sys.stderr.isatty()
@@ -54,7 +57,7 @@ def command(
         from painter_cli.pipeline.outputs import Outputs, default_cube
         from painter_cli.pipeline.run import RunOptions, run_to_files
 
-        outputs = Outputs(output or default_cube(files[0]), report, write_model)
+        outputs = Outputs(output or default_cube(files[0], config.data.target, overwrite), report, write_model)
         solution = run_to_files(files, config, outputs, RunOptions(threads, overwrite, resume, terminal and not quiet))
     if fail_on_poor_fit and solution.faults:
         sys.exit(POOR_FIT)

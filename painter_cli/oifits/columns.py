@@ -7,6 +7,7 @@ import numpy as np
 from astropy.io import fits
 
 from painter_cli.arrays import Booleans, Floats, Integers
+from painter_cli.oifits.quick_hdus import QuickTable
 
 _METRES = {"um": 1e-6, "micron": 1e-6, "micrometer": 1e-6, "micrometre": 1e-6, "nm": 1e-9, "angstrom": 1e-10}
 _JD_OF_MJD_ZERO = 2400000.5
@@ -27,7 +28,7 @@ def keyword(hdu: fits.BinTableHDU, name: str) -> str:
 
 def extname(hdu: fits.BinTableHDU) -> str:
     """Empty for anything but a binary table."""
-    return keyword(hdu, "EXTNAME").upper() if isinstance(hdu, fits.BinTableHDU) else ""
+    return keyword(hdu, "EXTNAME").upper() if isinstance(hdu, fits.BinTableHDU | QuickTable) else ""
 
 
 def has(hdu: fits.BinTableHDU, name: str) -> bool:

@@ -10,6 +10,8 @@ import numpy as np
 from painter_cli.arrays import Booleans, Floats, Integers
 from painter_cli.oifits.measurements import Block, InputFile, Target
 
+RAW_NOTE = "a raw product: its pipeline says that it is not calibrated"
+
 
 @dataclass(frozen=True)
 class Table:

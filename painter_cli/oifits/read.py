@@ -1,6 +1,5 @@
 """Reading OIFITS 1 and 2. Every HDU is walked, and names and ids are resolved within their own file."""
 
-import hashlib
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,7 @@ from painter_cli.oifits.contents import Contents, FluxTable, Table
 from painter_cli.oifits.measurements import InputFile
 from painter_cli.oifits.observables import KIND_OF_TABLE
 from painter_cli.oifits.references import MOST_REFERENCES
+from painter_cli.oifits.stored import stored_digest
 from painter_cli.oifits.tables import HIGH_ORDER, read_amplitudes, read_flux, read_table, wavelength_table
 from painter_cli.oifits.targets import read_targets
 
@@ -21,37 +21,35 @@ _MEASUREMENTS = {*KIND_OF_TABLE, "OI_FLUX"}
 _OIFITS_TABLES = {*_MEASUREMENTS, "OI_TARGET", "OI_ARRAY", "OI_WAVELENGTH"}
 
 
-def is_oifits(path: Path) -> bool:
-    """Tell from the headers alone. Raises InputError unless the file is whole, readable FITS."""
-    with open_fits(path) as hdus:
-        return _looks_like_oifits(hdus)
-
-
 def read_oifits(path: Path, file: int = 0) -> Contents:
     """Read one file, which is number `file` among the inputs. A table that makes no sense is left with a warning."""
     with open_fits(path) as hdus:
-        if not _looks_like_oifits(hdus):
-            raise InputError(f"{path}: a FITS file, but not OIFITS: it has no OI_VIS2, OI_T3 or OI_VIS table")
-        if not any(extname(hdu) in _MEASUREMENTS for hdu in hdus):
-            raise InputError(f"{path}: truncated or incomplete OIFITS file: it has no OI_VIS2, OI_T3 or OI_VIS table")
-        tables, amplitudes, fluxes, remarks = _read_measurements(hdus, file)
-        used = {int(number) for table in tables for number in np.unique(table.target_id)}
-        try:
-            targets = read_targets(hdus, used)
-        except TableError as error:
-            raise InputError(f"{path}: OI_TARGET is damaged: {error}") from error
-        if raw := pipelines.is_raw(hdus[0]):
-            product = pipelines.product_class(hdus[0])
-            remarks.append(f"the data are uncalibrated (ESO PRO CATG = {product}), so the image will be wrong")
-        version = 2 if keyword(hdus[0], "CONTENT").upper() == "OIFITS2" else 1
-        with path.open("rb") as stream:
-            sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
+        return read_contents(hdus, InputFile(path, stored_digest(path)), file)
+
+
+def read_contents(hdus: fits.HDUList, source: InputFile, file: int = 0) -> Contents:
+    """The same from a file that is open already."""
+    path = source.path
+    if not looks_like_oifits(hdus):
+        raise InputError(f"{path}: a FITS file, but not OIFITS: it has no OI_VIS2, OI_T3 or OI_VIS table")
+    if not any(extname(hdu) in _MEASUREMENTS for hdu in hdus):
+        raise InputError(f"{path}: truncated or incomplete OIFITS file: it has no OI_VIS2, OI_T3 or OI_VIS table")
+    tables, amplitudes, fluxes, remarks = _read_measurements(hdus, file)
+    used = {int(number) for table in tables for number in np.unique(table.target_id)}
+    try:
+        targets = read_targets(hdus, used)
+    except TableError as error:
+        raise InputError(f"{path}: OI_TARGET is damaged: {error}") from error
+    if raw := pipelines.is_raw(hdus[0]):
+        product = pipelines.product_class(hdus[0])
+        remarks.append(f"the data are uncalibrated (ESO PRO CATG = {product}), so the image will be wrong")
+    version = 2 if keyword(hdus[0], "CONTENT").upper() == "OIFITS2" else 1
     warnings = tuple(f"{path}: {remark}" for remark in remarks)
     measurements = tuple(tables), tuple(amplitudes), tuple(fluxes)
-    return Contents(InputFile(path, sha256), version, raw, targets, *measurements, warnings)
+    return Contents(source, version, raw, targets, *measurements, warnings)
 
 
-def _looks_like_oifits(hdus: fits.HDUList) -> bool:
+def looks_like_oifits(hdus: fits.HDUList) -> bool:
     announced = len(hdus) == 1 and keyword(hdus[0], "CONTENT").upper() == "OIFITS2" and not hdus[0].size
     return announced or any(extname(hdu) in _OIFITS_TABLES for hdu in hdus)
 

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 
 from painter_cli.config.schema import Config
+from painter_cli.dates import calendar_date, iso_time, spans
 from painter_cli.errors import PainterError
 from painter_cli.model.binning import choose_planes
 from painter_cli.model.field import default_grid, frequency_range
 from painter_cli.oifits.contents import Contents, Table
 from painter_cli.oifits.measurements import Observation
 from painter_cli.oifits.observables import KINDS, OBSERVABLES
-from painter_cli.selection.observation import select
+from painter_cli.selection.observation import Selection, select
 from painter_cli.selection.remarks import counted
 
 FORMAT = 1
+_NIGHT_GAP_DAYS = 0.4  # Even in winter, daylight interrupts the observations for longer than this.
 Record = dict[str, Any]
 
 
@@ -45,6 +47,7 @@ def inspect_files(paths: Sequence[Path], config: Config) -> Record:
             }
             for star, counts in selection.stars
         ],
+        "nights": _nights(selection),
         "target": observation.target.name if observation else None,
         "used": {kind: observation.count(kind) for kind in KINDS} if observation else None,
         "grid": grid,
@@ -62,6 +65,7 @@ def as_text(record: Record) -> str:
     ]
     sections += [
         ("Targets", _aligned([["name", "RA, Dec (deg)", "usable"], *targets]) if targets else []),
+        ("Nights", _night_lines(record["nights"])),
         ("Selection", record["notes"]),
         ("Grid", list(_grid_lines(record["grid"])) if record["grid"] else []),
         ("Warnings", record["warnings"]),
@@ -100,6 +104,38 @@ def _table(table: Table, contents: Contents) -> Record:
         "dropped": table.dropped(),
         **({"visphi_model": block.phase_model, "visphi_sign": block.sign} if block.kind == "visphi" else {}),
     }
+
+
+def _nights(selection: Selection) -> list[Record]:
+    """Every night in the files, so that one whose data the config leaves out is listed with none usable."""
+    tables = selection.tables
+    dates = {mjd for table in tables for mjd in table.block.mjd[~np.isnan(table.block.mjd)].tolist()}
+    nights = []
+    for first, last in spans(dates, _NIGHT_GAP_DAYS):
+        targets, instruments, usable = set(), set(), dict.fromkeys(KINDS, 0)
+        for table in tables:
+            block = table.block
+            if (rows := (block.mjd >= first) & (block.mjd <= last)).any():
+                targets |= {selection.files[block.file].targets[own].name for own in table.target_id[rows].tolist()}
+                instruments.add(block.instrument)
+                usable[block.kind] += int(block.usable[rows].sum())
+        when = {"date": calendar_date(first), "mjd": [first, last]}
+        nights.append(when | {"targets": sorted(targets), "instruments": sorted(instruments), "usable": usable})
+    return nights
+
+
+def _night_lines(nights: Sequence[Record]) -> list[str]:
+    rows = [
+        [
+            *(iso_time(mjd, "minutes") for mjd in night["mjd"]),
+            "{:.3f}-{:.3f}".format(*night["mjd"]),
+            counted(night["usable"]),
+            ", ".join(night["instruments"]),
+            ", ".join(night["targets"]),
+        ]
+        for night in nights
+    ]
+    return _aligned([["from (UTC)", "to", "MJD", "usable", "instruments", "targets"], *rows]) if rows else []
 
 
 def _grid(observation: Observation, config: Config) -> Record:

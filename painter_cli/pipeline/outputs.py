@@ -1,5 +1,6 @@
 """The files of one run, which all lie beside its cube."""
 
+import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -8,12 +9,18 @@ from itertools import product
 from pathlib import Path
 
 from painter_cli.atomic import check_writable
-from painter_cli.errors import ConfigError
-from painter_cli.products.cube import write_cube
+from painter_cli.config.load import parse_config
+from painter_cli.errors import ConfigError, PainterError
+from painter_cli.oifits.names import bare_name
+from painter_cli.products.cube import read_cube, write_cube
 from painter_cli.products.extras import Extras
 from painter_cli.products.log import OPENING, staged_log
 from painter_cli.products.result import Solution
+from painter_cli.selection.folders import gather_inputs
+from painter_cli.selection.identity import plain_name
 from painter_cli.suffixes import output_format
+
+_TARGET_LETTERS = 40  # This keeps a file's name within the system's limit, whatever the star is called.
 
 
 @dataclass(frozen=True)
@@ -60,7 +67,10 @@ class Outputs:
             check_writable(path, overwrite or resume)
         check_writable(self.log, overwrite or _is_own_log(self.log))
         check_writable(self.checkpoint, True)
-        for path, given in product((self.cube, self.log, self.checkpoint, *self._companions), inputs):
+        replaced = [path for path in (self.cube, self.log, self.checkpoint, *self._companions) if path.exists()]
+        if replaced and any(map(os.path.isdir, inputs)):
+            inputs, _ = gather_inputs(inputs)
+        for path, given in product(replaced, inputs):
             with suppress(OSError):
                 if path.samefile(given):
                     raise ConfigError(f"{path}: is an input of this run; choose another output")
@@ -80,6 +90,25 @@ def _is_own_log(path: Path) -> bool:
     return False
 
 
-def default_cube(first_input: Path) -> Path:
-    """obs.oifits gives obs.cube.fits in the current folder."""
-    return Path(re.sub(r"(?i)(\.(oifits|oif|fits?|fts))*(\.gz)?$", "", first_input.name, count=1) + ".cube.fits")
+def default_cube(first_input: Path, targets: Sequence[str] = (), overwrite: bool = False) -> Path:
+    """obs.oifits gives obs.cube.fits in the current folder, or obs.TARGET.cube.fits if that is another star's cube.
+
+    A star that has a cube under its own name keeps to that name. Otherwise `overwrite` replaces obs.cube.fits.
+    """
+    stem = bare_name(Path(os.path.abspath(first_input)).name)  # noqa: PTH100 (Path.resolve would follow a link)
+    plain = Path(f"{stem}.cube.fits")
+    if not targets:
+        return plain
+    word = re.sub(r"[^\w+-]+", "-", targets[0]).strip("-")[:_TARGET_LETTERS] or "target"
+    named = Path(f"{stem}.{word}.cube.fits")
+    begun = os.path.lexists(named) or os.path.lexists(Outputs(named).checkpoint)
+    return named if begun or (not overwrite and _is_of_another_star(plain, targets)) else plain
+
+
+def _is_of_another_star(cube: Path, targets: Sequence[str]) -> bool:
+    try:
+        solution = read_cube(cube)
+        names = (solution.target.name, *parse_config(solution.config).data.target)
+    except PainterError:
+        return False
+    return set(map(plain_name, names)).isdisjoint(map(plain_name, targets))

@@ -2,15 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 
 import numpy as np
 from astropy.io import fits
 
+from painter_cli.dates import iso_time
 from painter_cli.oifits.measurements import Observation
 from painter_cli.products.fits_io import set_text, unescape
 
-_MJD_ZERO = datetime(1858, 11, 17)
 _CARD_WIDTH = 68  # the characters of text that one header card holds
 
 
@@ -26,10 +25,6 @@ class Observed:
     def dates(self) -> tuple[str, ...]:
         """The first and the last datum's times in ISO 8601, to the millisecond."""
         return tuple(iso_time(mjd, "milliseconds") for mjd in self.mjd or ())
-
-
-def iso_time(mjd: float, precision: str) -> str:
-    return (_MJD_ZERO + timedelta(mjd)).isoformat(timespec=precision)
 
 
 def observed(observation: Observation) -> Observed:

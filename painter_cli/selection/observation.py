@@ -16,15 +16,14 @@ from painter_cli.oifits.read import read_oifits
 from painter_cli.selection import cuts, remarks
 from painter_cli.selection.amplitudes import choose_amplitudes
 from painter_cli.selection.error_bars import mend_backward_errors, without_senseless_errors
+from painter_cli.selection.folders import gather_inputs
 from painter_cli.selection.refusals import no_single_star, no_v2
 from painter_cli.selection.repeats import without_repeats
 from painter_cli.selection.spectra import mean_spectrum
-from painter_cli.selection.stars import Star, find_stars, merge_stars, named_stars
+from painter_cli.selection.stars import Star, choose_stars, find_stars
 from painter_cli.selection.total_flux import normalise
 from painter_cli.selection.visphi_check import check_visphi
 from painter_cli.selection.visphi_models import resolve_model
-
-_BAND_GAP = 1.05  # Tables further apart than this ratio of wavelengths are in different bands.
 
 
 @dataclass(frozen=True)
@@ -40,29 +39,6 @@ class Selection:
     refusal: str = ""
 
 
-@dataclass(frozen=True)
-class Band:
-    """Tables that overlap or adjoin in wavelength."""
-
-    wave_min: float  # m
-    wave_max: float
-    instruments: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class TargetSummary:
-    """The data that would be used for one star."""
-
-    name: str
-    names: tuple[str, ...]  # all of them, `name` first
-    ra_deg: float  # exactly 0 if unknown
-    dec_deg: float
-    counts: dict[Kind, int]
-    wave_min: float  # m
-    wave_max: float
-    bands: tuple[Band, ...]  # by increasing wavelength
-
-
 def load_observation(paths: Sequence[Path], config: DataConfig) -> Observation:
     """Read the files as one observation. Raises InputError if they are unusable or ambiguous."""
     selection = select(paths, config)
@@ -73,19 +49,20 @@ def load_observation(paths: Sequence[Path], config: DataConfig) -> Observation:
 
 def select(paths: Sequence[Path], config: DataConfig) -> Selection:
     """As `load_observation`, but only an unreadable file raises."""
+    paths, passed_over = gather_inputs(paths)
     files, warnings = _read_files(paths)
-    tables = _apply_cuts(files, config)
+    tables = apply_cuts(files, config)
     stars = find_stars(files, tables)
-    chosen = named_stars(stars, config.target)
+    chosen = choose_stars(stars, config)
     listed = tuple((star, star.counts(tables)) for star in stars)
-    if not chosen or (len(chosen) > 1 and not config.target):
+    if len(chosen) != 1:
         tables = [cuts.apply_use(table, config) for table in tables]
         refusal = no_single_star(files, tables, listed, config)
-        return Selection(files, tuple(tables), listed, (), tuple(warnings), refusal=refusal)
-    star = merge_stars(chosen)
+        return Selection(files, tuple(tables), listed, passed_over, tuple(warnings), refusal=refusal)
+    (star,) = chosen
     tables, findings, doubts = _narrow(tables, star, files, config)
     blocks = _blocks(tables)
-    notes = (*remarks.notes(star, tables, blocks), *findings)
+    notes = (*passed_over, *remarks.notes(star, tables, blocks), *findings)
     warnings += [*_unmatched(star, files, config), *doubts, *remarks.warnings(star, files, blocks)]
     selection = Selection(files, tuple(tables), listed, notes, tuple(warnings))
     if not any(block.kind == "v2" for block in blocks):
@@ -95,20 +72,6 @@ def select(paths: Sequence[Path], config: DataConfig) -> Selection:
     faults = tuple(remarks.faults(files, tables, blocks))
     observation = Observation(star.target, inputs, blocks, spectra, notes, selection.warnings, faults)
     return replace(selection, observation=observation)
-
-
-def list_targets(path: Path, config: DataConfig) -> list[TargetSummary]:
-    """Each star that has usable data under this config, with or without V2. `config.target` names one star."""
-    files, _ = _read_files([path])
-    tables = _apply_cuts(files, config)
-    stars = named_stars(find_stars(files, tables), config.target)
-    summaries = []
-    for star in [merge_stars(stars)] if stars and config.target else stars:
-        own, _, _ = _narrow(tables, star, files, config)
-        if bands := _bands(_blocks(own)):
-            place, limits = (star.target.ra_deg, star.target.dec_deg), (bands[0].wave_min, bands[-1].wave_max)
-            summaries.append(TargetSummary(star.names[0], star.names, *place, star.counts(own), *limits, bands))
-    return summaries
 
 
 def _read_files(paths: Sequence[Path]) -> tuple[tuple[Contents, ...], list[str]]:
@@ -128,7 +91,8 @@ def _instruments(files: Sequence[Contents]) -> list[str]:
     return sorted({table.block.instrument for contents in files for table in contents.tables})
 
 
-def _apply_cuts(files: Sequence[Contents], config: DataConfig) -> list[Table]:
+def apply_cuts(files: Sequence[Contents], config: DataConfig) -> list[Table]:
+    """The files' tables, less the instruments, wavelengths and dates that the config leaves out."""
     everywhere = _instruments(files)
     beside = [_instruments([contents]) for contents in files]
     tables = []
@@ -181,18 +145,6 @@ def _spectra(files: Sequence[Contents], star: Star, wave: Floats, config: DataCo
     yield from chosen
     spans = [(spectrum.wave[0], spectrum.wave[-1]) for spectrum in chosen if spectrum.calibrated]
     yield from (spectrum for spectrum in spare if not any(cuts.within(wave, span).all() for span in spans))
-
-
-def _bands(blocks: Sequence[Block]) -> tuple[Band, ...]:
-    waves = [(remarks.used_waves([block]), block.instrument) for block in blocks]
-    bands: list[Band] = []
-    for low, high, instrument in sorted((float(wave.min()), float(wave.max()), name) for wave, name in waves):
-        if bands and low <= bands[-1].wave_max * _BAND_GAP:
-            last = bands.pop()
-            bands.append(Band(last.wave_min, max(high, last.wave_max), tuple(sorted({*last.instruments, instrument}))))
-        else:
-            bands.append(Band(low, high, (instrument,)))
-    return tuple(bands)
 
 
 def _unmatched(star: Star, files: Sequence[Contents], config: DataConfig) -> Iterator[str]:

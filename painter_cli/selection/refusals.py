@@ -6,7 +6,10 @@ from painter_cli.config.schema import DataConfig
 from painter_cli.oifits.contents import Contents, Table
 from painter_cli.oifits.observables import Kind
 from painter_cli.selection import remarks
+from painter_cli.selection.identity import plain_name
 from painter_cli.selection.stars import Star, find_stars, named_stars
+
+_BY_PLACE = "data.position_deg, or use `painter batch`"
 
 
 def _subject(files: Sequence[Contents]) -> str:
@@ -23,6 +26,13 @@ def no_single_star(
     if not stars:
         return no_v2(files, tables)
     listing = "".join(f"\n  {' = '.join(star.names)}: {remarks.counted(counts)}" for star, counts in stars)
+    if config.position_deg and named_stars([star for star, _ in stars], config.target):
+        return f"{_subject(files)}: no single star lies at data.position_deg. There are:{_places(stars)}"
+    if not config.target and len({plain_name(star.target.name) for star, _ in stars}) < len(stars):
+        return f"{_subject(files)}: several targets, some of one name; choose one with {_BY_PLACE}:{_places(stars)}"
+    if named := [(star, counts) for star, counts in stars if any(map(star.is_called, config.target))]:
+        cause = "data.target names stars that lie apart, and one cube cannot hold them"
+        return f"{_subject(files)}: {cause}; name one, or choose one with {_BY_PLACE}:{_places(named)}"
     if not config.target:
         return f"{_subject(files)}: several targets; choose one with --target NAME, or use `painter batch`:{listing}"
     wanted = " or ".join(map(repr, config.target))
@@ -34,6 +44,14 @@ def no_single_star(
         reasons = "; ".join(dict.fromkeys(reason for table in theirs for reason in table.dropped()))
         return f"{_subject(files)}: all the data of {wanted} are dropped: {reasons}. There are usable data of:{listing}"
     return f"{_subject(files)}: no target called {wanted} has usable data. These have:{listing}"
+
+
+def _places(stars: Sequence[tuple[Star, dict[Kind, int]]]) -> str:
+    lines = (
+        f"{' = '.join(star.names)} at [{star.target.ra_deg:.5f}, {star.target.dec_deg:.5f}]: {remarks.counted(counts)}"
+        for star, counts in stars
+    )
+    return "".join(f"\n  {line}" for line in lines)
 
 
 def no_v2(files: Sequence[Contents], tables: Sequence[Table]) -> str:

@@ -1,7 +1,5 @@
-"""Which entries of the OI_TARGET tables are one star."""
+"""The stars of a set of files, and the one that the user asks for."""
 
-import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass
@@ -9,13 +7,19 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from painter_cli.arrays import Booleans, Integers
+from painter_cli.config.schema import DataConfig
 from painter_cli.oifits.contents import Contents, Table
 from painter_cli.oifits.measurements import Target
 from painter_cli.oifits.observables import KINDS, Kind
 from painter_cli.selection.cuts import family
-
-_SAME_PLACE_ARCSEC = 0.5  # for one instrument, whose two dual-field stars may be only an arcsecond apart
-_SAME_POINTING_ARCSEC = 10.0  # between instruments, some of which record where the telescope pointed
+from painter_cli.selection.identity import (
+    APART_ARCSEC,
+    are_apart,
+    is_placed,
+    link_targets,
+    plain_name,
+    separation_arcsec,
+)
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Star:
 
     @property
     def target(self) -> Target:
-        place = next(filter(_is_placed, self.entries), self.entries[0])
+        place = next(filter(is_placed, self.entries), self.entries[0])
         return Target(self.entries[0].name, place.ra_deg, place.dec_deg)
 
     @property
@@ -37,10 +41,10 @@ class Star:
     @property
     def spread_arcsec(self) -> float:
         """How far its entries lie from the adopted position."""
-        return max((_separation_arcsec(self.target, entry) for entry in self.entries if _is_placed(entry)), default=0.0)
+        return max((separation_arcsec(self.target, entry) for entry in self.entries if is_placed(entry)), default=0.0)
 
     def is_called(self, name: str) -> bool:
-        return _plain(name) in map(_plain, self.names)
+        return plain_name(name) in map(plain_name, self.names)
 
     def rows(self, file: int, target_id: Integers) -> Booleans:
         """Mask of this star's rows in a table of that file."""
@@ -65,14 +69,9 @@ def find_stars(files: Sequence[Contents], tables: Iterable[Table]) -> list[Star]
             weight[entry] += int(per_row[table.target_id == number].sum())
             ids[entry].add((block.file, number))
             seen_by[entry].add(family(block.instrument))
-    groups: list[set[Target]] = []
-    for entry in ids:
-        same = {other for other in ids if _same_star(entry, other, bool(seen_by[entry] & seen_by[other]))}
-        joined = same.union(*(group for group in groups if group & same))
-        groups = [*(group for group in groups if not group & same), joined]
-    ranked = [sorted(group, key=lambda entry: (-weight[entry], astuple(entry))) for group in groups]
+    ranked = [sorted(group, key=lambda entry: (-weight[entry], astuple(entry))) for group in link_targets(seen_by)]
     stars = [Star(frozenset(key for entry in group for key in ids[entry]), tuple(group)) for group in ranked]
-    return sorted(stars, key=lambda star: _plain(star.target.name))
+    return sorted(stars, key=lambda star: (plain_name(star.target.name), star.target.ra_deg))
 
 
 def named_stars(stars: Sequence[Star], names: Sequence[str]) -> list[Star]:
@@ -80,33 +79,38 @@ def named_stars(stars: Sequence[Star], names: Sequence[str]) -> list[Star]:
     return [star for star in stars if not names or any(map(star.is_called, names))]
 
 
-def merge_stars(stars: Sequence[Star]) -> Star:
-    """Stars that the user says are one."""
+def choose_stars(stars: Sequence[Star], config: DataConfig) -> list[Star]:
+    """Those that `data.target` and `data.position_deg` leave. The names are one star's, unless they lie apart."""
+    chosen = named_stars(stars, config.target)
+    if config.position_deg:
+        chosen = _at_position(chosen, Target("", *config.position_deg), by_name=bool(config.target))
+    if not config.target:
+        return chosen
+    places: list[list[Star]] = []
+    for star in (star for star in chosen if is_placed(star.target)):
+        near = (place for place in places if not any(are_apart(star.target, other.target) for other in place))
+        if place := next(near, None):
+            place.append(star)
+        else:
+            places.append([star])
+    unplaced = [star for star in chosen if not is_placed(star.target)]
+    if len(places) <= 1:
+        return [_merged(chosen)] if chosen else []
+    return [*map(_merged, places), *unplaced]
+
+
+def _at_position(stars: Sequence[Star], position: Target, by_name: bool) -> list[Star]:
+    """The nearest star; or among named ones all that are near, with those that have neither a place nor a namesake."""
+
+    def distance(star: Star) -> float:
+        return min(separation_arcsec(entry, position) for entry in star.entries)
+
+    def is_unmistakable(star: Star) -> bool:
+        return not is_placed(star.target) and len(named_stars(stars, star.names)) == 1
+
+    near = [star for star in stars if distance(star) <= APART_ARCSEC or (by_name and is_unmistakable(star))]
+    return near if by_name else sorted(near, key=distance)[:1]
+
+
+def _merged(stars: Sequence[Star]) -> Star:
     return Star(frozenset().union(*(star.ids for star in stars)), sum((star.entries for star in stars), ()))
-
-
-def _plain(name: str) -> str:
-    """A name without regard to case, spaces and underscores."""
-    return re.sub(r"[\s_]", "", name).casefold()
-
-
-def _same_star(one: Target, other: Target, same_instrument: bool) -> bool:
-    first, second = _plain(one.name), _plain(other.name)
-    if first == second:
-        return True
-    # The components of a multiple star, "HD 1 A" and "HD 1 B", are often given one catalogue position.
-    components = first[:-1] == second[:-1] and {first[-1:], second[-1:]} <= set("abcdens")
-    placed = _is_placed(one) and _is_placed(other)
-    limit = _SAME_PLACE_ARCSEC if same_instrument else _SAME_POINTING_ARCSEC
-    return placed and not components and _separation_arcsec(one, other) <= limit
-
-
-def _is_placed(target: Target) -> bool:
-    """A right ascension of exactly 0 is what simulators and converters write for want of a real one."""
-    return target.ra_deg != 0
-
-
-def _separation_arcsec(one: Target, other: Target) -> float:
-    ra, first, second = map(math.radians, (one.ra_deg - other.ra_deg, one.dec_deg, other.dec_deg))
-    haversine = math.sin((first - second) / 2) ** 2 + math.cos(first) * math.cos(second) * math.sin(ra / 2) ** 2
-    return math.degrees(2 * math.asin(math.sqrt(min(haversine, 1.0)))) * 3600

@@ -1,15 +1,19 @@
 """Small archives, and batches as real processes."""
 
+import bz2
 import json
 import shutil
 import subprocess
 import sys
+import tarfile
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
 from astropy.io import fits
+
+from tests.oifits.handmade import binary, save
 
 ROOT = Path(__file__).resolve().parents[2]
 SAMPLE = ROOT / "sample_data" / "binary.oifits"
@@ -36,6 +40,33 @@ def observation(path, *stars, wave_scale=1.0):
             hdus[name].data["TARGET_ID"] = [1 + row % len(stars) for row in range(len(hdus[name].data))]
         hdus.writeto(path, overwrite=True, checksum=True)
     return path
+
+
+def exposure(path, name, position=(80.0, -20.0), mjd=60000.0, product="", **options):
+    """A small file of one star in the H band. `product` is its ESO PRO CATG."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    hdus = binary((1, name, *position), mjd=mjd, **options)
+    hdus[0].header.update({"HIERARCH ESO PRO CATG": product, "ORIGFILE": path.name})
+    return save(hdus, path)
+
+
+def untidy_archive(folder):
+    """One star under two names in a, b and e, and a year later in f; two others of one name; and what is not wanted."""
+    place = (120.0, -30.0)
+    for name in ("a", "a_again"):
+        exposure(folder / "night1" / f"{name}.fits", "HD 1001", place, product="TARGET_CAL_INT")
+    exposure(folder / "night1" / "a_raw.fits", "HD 1001", place, product="TARGET_RAW_INT", seed=1)
+    exposure(folder / "night1" / "calibrator.fits", "HD 2002", (121.0, -31.0), product="CALIB_CAL_INT")
+    (folder / "night1" / "log.txt").write_text("Clear sky.")
+    exposure(folder / "night2" / "b.fts", "V1 Cam", place, 60002.0)
+    exposure(folder / "night2" / "c.fits", "SCIENCE", (10.0, -5.0), 60002.0)
+    exposure(folder / "night2" / "d.fits", "SCIENCE", (200.0, -50.0), 60003.0)
+    exposure(folder / "night400" / "f.fits", "HD 1001", place, 60400.0)
+    packed = exposure(folder / "night3" / "e.fits", "HD 1001", place, 60004.0)
+    packed.write_bytes(bz2.compress(packed.read_bytes()))
+    with tarfile.open(folder / "night3" / "delivery.tar", "w") as tar:
+        tar.add(packed, "e.fits.bz2")
+    packed.unlink()
 
 
 def jobs(folder):

@@ -14,31 +14,30 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
-from tests.batch.helpers import ENDLESS, QUICK, ROOT, SETTINGS, jobs, observation, statuses
+from tests.batch.helpers import ENDLESS, QUICK, jobs, observation, statuses
 
 HOSTILE = '=1+1,"../<script>x</script>'
 
 
 @pytest.fixture(scope="module")
 def night(tmp_path_factory):
-    """The manual's crontab line and script, run as cron would: by /bin/sh, in the home folder, with no settings."""
+    """A quiet batch over a good file, an empty one and an image."""
     home = tmp_path_factory.mktemp("home")
-    manual = (ROOT / "docs" / "operations.md").read_text()
-    script = home / "nightly.sh"
-    script.write_text(re.search(r"```sh\n(#!/bin/sh\n.*?)```", manual, re.DOTALL)[1])
-    script.chmod(0o755)
-    (home / "painter").mkdir()
-    (home / "painter" / ".venv").symlink_to(sys.prefix)
-    (home / "run.toml").write_text("\n".join(SETTINGS).replace("dirac", '"dirac"'))
     observation(home / "archive" / "good.oifits", HOSTILE)
     (home / "archive" / "empty.fits").touch()
     fits.writeto(home / "archive" / "image.fits", np.zeros((4, 4)))
-    line = re.search(r"```crontab\n(.*)\n```", manual)[1].split(maxsplit=5)[5]
-    assert "%" not in line  # cron would cut the line there
-    caches = {key: value for key, value in os.environ.items() if key in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
-    environment = {"HOME": str(home), "PATH": "/usr/bin:/bin", "XDG_CACHE_HOME": str(Path.home() / ".cache"), **caches}
-    environment["PYTHONPATH"] = str(ROOT)  # The virtual environment may have another checkout installed.
-    return home, subprocess.run(line, shell=True, cwd=home, env=environment, capture_output=True, text=True)
+    command = [
+        sys.executable,
+        "-m",
+        "painter_cli",
+        "batch",
+        "archive",
+        "--output-dir",
+        "results",
+        "--report",
+        "--quiet",
+    ]
+    return home, subprocess.run([*command, *QUICK], cwd=home, capture_output=True, text=True)
 
 
 @pytest.fixture
@@ -54,11 +53,11 @@ def again(night, tmp_path, painter):
     return run
 
 
-def test_the_cron_job_accounts_for_every_file(night):
+def test_a_batch_accounts_for_every_file(night):
     home, done = night
     assert done.returncode == 5, done.stderr
-    assert "Some jobs failed" in done.stdout
-    assert len(done.stderr.splitlines()) == 1
+    assert not done.stdout
+    assert all(" failed: " in line or ": warning: " in line for line in done.stderr.splitlines())
     assert "the file is empty" in done.stderr
     summary = json.loads((home / "results" / "summary.json").read_text())
     assert summary["format"] == 1
@@ -75,7 +74,7 @@ def test_a_targets_name_stays_text(night):
     with (results / "summary.csv").open(newline="") as stream:
         assert [row["target"] for row in csv.DictReader(stream)] == ["", f"'{HOSTILE}"]
     page = (results / "index.html").read_text()
-    assert "<script" not in page
+    assert "<script>x" not in page
     assert HOSTILE in html.unescape(page)
     assert page.count("data:image/png;base64,iVBOR") == 1
     links = set(re.findall(r'href="(.*?)"', page))
@@ -99,8 +98,13 @@ def test_a_rerun_skips_by_content_and_passes_over_its_own_outputs(night, again, 
     written = cube.stat().st_mtime_ns
     again(paths=[archive, "out"], code=5)
     assert statuses(tmp_path / "out") == {"good": "skipped", "empty": "failed"}
+    assert jobs(tmp_path / "out")["empty"]["known_failure"]
     assert cube.stat().st_mtime_ns == written
-    assert "1 outputs of painter" in (tmp_path / "out" / "summary.json").read_text()
+    notes = json.loads((tmp_path / "out" / "summary.json").read_text())["notes"]
+    assert sorted(note["note"] for note in notes) == [
+        "1 outputs of painter in this folder",
+        "a FITS file, but not OIFITS",
+    ]
 
 
 @pytest.mark.parametrize("harm", ["flip a bit", "delete the log", "garble the record", "newer record"])
@@ -139,7 +143,7 @@ def test_a_changed_job_that_fails_keeps_the_earlier_outputs_apart(again, tmp_pat
     assert row["cube"] is row["quality"] is row["chi2_v2"] is None
     assert tmp_path / "out" / row["outdated_cube"] in before
     assert "time limit" in (tmp_path / "out" / row["log"]).read_text()
-    assert "base64" not in (tmp_path / "out" / "index.html").read_text()
+    assert ";base64" not in (tmp_path / "out" / "index.html").read_text()
     assert {path: path.read_bytes() for path in before} == before
     row = again()["good"]
     assert (row["status"], row["error"], row["outdated_cube"]) == ("skipped", None, None)

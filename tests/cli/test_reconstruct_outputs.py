@@ -102,6 +102,8 @@ def test_the_log_beside_the_cube_tells_the_whole_run(tmp_path):
         ("night/obs.oifits", "obs.cube.fits"),
         ("OBS.FITS.gz", "OBS.cube.fits"),
         ("2020-01-02T03.04.05.fits", "2020-01-02T03.04.05.cube.fits"),
+        ("obs.fts.Z", "obs.cube.fits"),
+        ("night.tar.gz", "night.cube.fits"),
         ("obs", "obs.cube.fits"),
     ],
 )

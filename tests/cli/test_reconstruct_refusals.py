@@ -39,7 +39,7 @@ def test_files_that_are_not_oifits(tmp_path, refused):
     refused(3, "missing.fits: no such file", "obs.oifits", "missing.fits")
     refused(3, "empty.fits: the file is empty", "empty.fits")
     refused(3, "page.fits: not a FITS file", "page.fits")
-    refused(3, "night: is a folder", "night")
+    refused(3, "night: holds no calibrated OIFITS file", "night")
     refused(3, "image.fits: a FITS file, but not OIFITS", "image.fits")
 
 

@@ -6,7 +6,9 @@ import pytest
 from astropy.io import fits
 
 from painter_cli.errors import InputError
-from painter_cli.oifits.read import is_oifits, read_oifits
+from painter_cli.oifits.measurements import InputFile
+from painter_cli.oifits.read import read_oifits
+from painter_cli.oifits.survey import survey
 from tests.oifits.handmade import WAVE, add_column, binary, instrument, save, table, visibility
 
 
@@ -203,7 +205,7 @@ def test_gzip_with_a_stray_byte(tmp_path):
         (lambda raw: gzip.compress(raw)[:20] + b"\xff" * 999, "damaged"),
     ],
 )
-@pytest.mark.parametrize("reader", [read_oifits, is_oifits])
+@pytest.mark.parametrize("reader", [read_oifits, lambda path: survey(InputFile(path, ""))])
 def test_broken_files_name_their_fault(tmp_path, damage, cause, reader):
     path = save(binary(), tmp_path / "obs.fits")
     path.write_bytes(damage(path.read_bytes()))
@@ -223,7 +225,6 @@ def test_columns_that_do_not_fill_the_row_are_not_read_askew(tmp_path):
 
 def test_what_is_oifits(tmp_path):
     image = save([fits.PrimaryHDU(np.ones((4, 4)))], tmp_path / "image.fits")
-    assert is_oifits(save(binary(), tmp_path / "obs.fits")) and not is_oifits(image)
     for path, cause in [(image, "not OIFITS"), (tmp_path, "folder"), (tmp_path / "none", "no such file")]:
         with pytest.raises(InputError, match=cause):
             read_oifits(path)

@@ -1,8 +1,6 @@
 """The report's controls, worked with the mouse and the keyboard in Chromium."""
 
-import os
 import re
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -14,15 +12,12 @@ from painter_cli.products.cube import write_cube
 from painter_cli.products.fit_points import fit_points
 from painter_cli.products.report import write_report
 from tests import made
+from tests.browser import chromium
 from tests.products.scenes import binary, star_in_ring
 
 webdriver = pytest.importorskip("selenium.webdriver")
 Select, WebDriverWait = (
     getattr(pytest.importorskip("selenium.webdriver.support.ui"), name) for name in ("Select", "WebDriverWait")
-)
-
-FLAGS = (
-    "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
 )
 
 
@@ -86,14 +81,7 @@ class Page:
 
 @pytest.fixture(scope="module")
 def driver():
-    browser, service = shutil.which("chromium") or shutil.which("google-chrome"), shutil.which("chromedriver")
-    if not (browser and service):
-        pytest.skip("needs Chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = browser
-    for flag in FLAGS.split() + ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0):
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(service)) as chrome:
+    with chromium() as chrome:
         yield chrome
 
 

@@ -9,7 +9,7 @@ from painter_cli.config.schema import DataConfig
 from painter_cli.errors import InputError
 from painter_cli.oifits.observables import KINDS
 from painter_cli.oifits.read import read_oifits
-from painter_cli.selection.observation import list_targets, load_observation
+from painter_cli.selection.observation import load_observation, select
 from tests.oifits.handmade import WAVE, binary, instrument, save, table, targets
 
 
@@ -71,8 +71,10 @@ def test_several_stars_need_a_choice(load):
     assert load(two_stars(), target=("b ETA",)).count("v2") == 72
     with pytest.raises(InputError, match=r"(?s)no target called 'Gamma'.*Alpha"):
         load(two_stars(), target=("Gamma",))
-    both = load(two_stars(), target=("Alpha", "Beta"))
-    assert both.count("v2") == 216 and "positions differ by 3600 arcsec" in both.warnings[0]
+    with pytest.raises(InputError, match=r"(?s)names stars that lie apart.*Alpha at .*Beta at "):
+        load(two_stars(), target=("Alpha", "Beta"))
+    both = load(two_stars(arcsec=100), target=("Alpha", "Beta"))
+    assert both.count("v2") == 216 and "positions differ by 100 arcsec" in both.warnings[0]
 
 
 def test_rows_of_a_mixed_table_keep_their_index(load):
@@ -171,16 +173,6 @@ def test_spectrum_has_no_step_where_a_bright_row_is_flagged(load, column, status
     assert spectrum.calibrated == (status == "C")
 
 
-def test_list_targets(tmp_path):
-    path = save([*two_stars(), *instrument("FAR", WAVE * 6)], tmp_path / "obs.fits")
-    alpha, beta = list_targets(path, DataConfig())
-    assert (alpha.name, alpha.counts["v2"], beta.counts) == ("Alpha", 288, {"v2": 72, "t3phi": 48, "visphi": 72})
-    assert [band.instruments for band in alpha.bands] == [("INS",), ("FAR",)]
-    assert (alpha.wave_min, alpha.wave_max) == (WAVE[0], WAVE[-1] * 6)
-    assert [star.name for star in list_targets(path, DataConfig(wavelength_um=(2.5, 4)))] == ["Beta"]
-    assert list_targets(path, DataConfig(target=("Gamma",))) == []
-
-
 def test_usable_counts_match_the_index_of_the_public_files(shared_data):
     with (shared_data / "oifits" / "INDEX.tsv").open() as stream:
         rows = list(csv.DictReader(stream, delimiter="\t"))
@@ -197,4 +189,4 @@ def test_usable_counts_match_the_index_of_the_public_files(shared_data):
     [("mircx_pionier_mwc275", 1), ("mirc_alfvir_merged", 1), ("gravity_dual_splitpol", 1), ("pionier_whole_night", 18)],
 )
 def test_stars_of_the_public_files(shared_data, name, stars):
-    assert len(list_targets(shared_data / "oifits" / f"{name}.oifits", DataConfig())) == stars
+    assert len(select([shared_data / "oifits" / f"{name}.oifits"], DataConfig()).stars) == stars

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from painter_cli.arrays import Floats
+from painter_cli.dates import iso_time
 from painter_cli.oifits.observables import OBSERVABLES, Kind
 from painter_cli.products.baselines import RowSpectrum, spectra_by_stations
 from painter_cli.products.figures.fit import WORDING
-from painter_cli.products.observed import iso_time
 from painter_cli.products.result import FitPoints
 
 
