@@ -17,8 +17,8 @@ from painter_cli.version import __version__
 
 log = logging.getLogger(__name__)
 
-_POLL_SECONDS = 0.2
-_COUNT_SECONDS = 2.0
+_POLL_SECONDS = 0.2  # Finished jobs are looked for this often, which costs no message.
+_COUNT_SECONDS = 2.0  # The workers are counted less often, since that asks the scheduler.
 
 
 def run_on_cluster(
@@ -48,7 +48,7 @@ def _connect(address: str) -> Any:
     except ImportError as error:
         raise ConfigError("--scheduler needs Dask: install painter with its `cluster` extra") from error
     try:
-        resolve_address(address)  # a Client that is given a malformed address hangs, and then prints a traceback
+        resolve_address(address)  # A Client that is given a malformed address hangs, and then prints a traceback.
         return Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise ConfigError(f"--scheduler {address}: cannot connect: {error}") from error
@@ -77,7 +77,7 @@ def _absences(client: Any, patience: float) -> Iterator[str]:
 def _outcome(future: Any) -> Outcome:
     try:
         return future.result()
-    except Exception as error:  # whatever the cluster did to this job, the others go on
+    except Exception as error:  # Whatever the cluster did to this job, the others go on.
         return Outcome("failed", f"on the cluster: {type(error).__name__}: {error}")
 
 

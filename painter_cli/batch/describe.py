@@ -46,7 +46,7 @@ def _dates(solution: Solution) -> list[float] | None:
     fitted = [points.rows.mjd[points.rows.index] for points in solution.fit.values() if points.rows]
     dates = np.concatenate([[], *fitted])
     dates = dates[np.isfinite(dates)]
-    return [first, float(dates.mean()) if len(dates) else (first + last) / 2, last]
+    return [first, float(np.clip(dates.mean(), first, last)) if len(dates) else (first + last) / 2, last]
 
 
 def _plain(value: Any) -> Any:

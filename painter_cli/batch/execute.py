@@ -74,18 +74,18 @@ def execute(job: Job, run: Run, failed_in: str | None, unwanted: Callable[[], bo
         with run.store.lock(job.name).acquire(timeout=0):
             return _execute_locked(job, run, failed_in, unwanted)
     except Timeout:
-        record = run.store.load(job.name)  # a file server may take a while to free a dead machine's lock
+        record = run.store.load(job.name)  # A file server may take a while to free a dead machine's lock.
         return Outcome("failed", _WORKER_DIED) if record and record.run == run.id else Outcome("busy")
     except Stopped:
         return Outcome("pending")
-    except (PainterError, OSError) as error:  # not even the record could be written
+    except (PainterError, OSError) as error:  # Not even the record could be written.
         return Outcome("failed", str(error))
 
 
 def _execute_locked(job: Job, run: Run, failed_in: str | None, unwanted: Callable[[], bool]) -> Outcome:
     store = run.store
     last = store.load(job.name)
-    if last and last.run == run.id and last.state == "running":  # Dask hands a dead worker's task to another
+    if last and last.run == run.id and last.state == "running":  # Dask hands a dead worker's task to another.
         store.save(replace(last, state="failed", error=_WORKER_DIED, finished=timestamp()))
         return Outcome("failed", _WORKER_DIED)
     if last and store.is_current(last, job.key, run.suffixes):
@@ -199,7 +199,7 @@ def _describe(job: Job, run: Run, work: Path) -> Product:
 
 
 def _publish(job: Job, store: Store, work: Path, product: Product) -> None:
-    for suffix in (REPORT, MODEL, CHECKPOINT, FAILED_LOG):  # they would describe the earlier cube
+    for suffix in (REPORT, MODEL, CHECKPOINT, FAILED_LOG):  # These would describe the earlier cube.
         store.output(job.name, suffix).unlink(missing_ok=True)
     for suffix in product.outputs:
         (work / f"{job.name}{suffix}").replace(store.output(job.name, suffix))

@@ -44,13 +44,13 @@ class Ledger:
         if not record:
             return blank, outcome if outcome.status == "failed" else Outcome("pending")
         current = record.product is not None and record.product.key == job.key
-        if outcome.status == "skipped" and current:  # even if other settings have been tried since, and failed
+        if outcome.status == "skipped" and current:  # Other settings may have been tried since, and failed.
             return record if record.state == "done" else replace(blank, state="done", product=record.product), outcome
         if record.key == job.key and record != old and record.state == "failed":
             return record, Outcome("failed", record.error, record.known)
         if record.key == job.key and record != old and record.state == "done":
             return record, Outcome("done" if record.run == self.run.id else "skipped")
-        if outcome.status in ("done", "skipped"):  # and since taken up by a batch with other settings
+        if outcome.status in ("done", "skipped"):  # A batch with other settings has since taken the job up.
             return blank, Outcome("busy")
         return blank, outcome
 

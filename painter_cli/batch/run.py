@@ -27,7 +27,7 @@ from painter_cli.runtime.machine import available_bytes, available_cpus
 
 log = logging.getLogger(__name__)
 
-_SUMMARY_SECONDS = 60.0
+_SUMMARY_SECONDS = 60.0  # Writing the summaries of thousands of jobs takes seconds, so it is not done after each.
 
 
 def list_jobs(paths: Sequence[Path], config: Config, options: BatchOptions) -> list[tuple[str, Job]]:

@@ -37,7 +37,7 @@ class _Commands(click.Group):
             click.echo("painter: error: out of memory", err=True)
             ctx.exit(PainterError.exit_code)
         except BrokenPipeError:
-            raise  # click ends quietly
+            raise  # Click ends quietly on this.
         except OSError as error:
             click.echo(f"painter: error: {error}", err=True)
             ctx.exit(PainterError.exit_code)

@@ -33,4 +33,4 @@ def command(
 
     record = inspect_files(files, load_config(config_file, settings, targets))
     text = json.dumps(record, indent=2) if as_json else as_text(record)
-    click.echo(text.encode(sys.stdout.encoding, errors="backslashreplace"))  # names may not fit the locale
+    click.echo(text.encode(sys.stdout.encoding, errors="backslashreplace"))  # Names may not fit the locale.

@@ -158,7 +158,7 @@ def _setting(setting: str) -> _Values:
 def _readings(text: str) -> Iterator[Any]:
     """What a --set value may mean, the likeliest first. The key's type picks one, so a star may be called 1234."""
     value = _literal(text)
-    if text.startswith("[") and text.endswith("]"):  # the shell may have eaten the quotes inside
+    if text.startswith("[") and text.endswith("]"):  # The shell may have removed the quotes inside.
         items = [item.strip() for item in text[1:-1].split(",")]
         yield value if isinstance(value, list) else [_literal(item) for item in items]
         yield [literal if isinstance(literal := _literal(item), str) else item for item in items]
@@ -198,7 +198,7 @@ def _build(values: _Values) -> Config:
 def _check_wavelets(names: Sequence[str]) -> None:
     if names == Config().regularization.wavelets:
         return
-    import pywt  # slow to import, and seldom needed
+    import pywt  # This is slow to import, and seldom needed.
 
     known = [name for name in pywt.wavelist(kind="discrete") if pywt.Wavelet(name).orthogonal]
     for name in names:

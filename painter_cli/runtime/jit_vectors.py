@@ -25,6 +25,7 @@ def _processor_features() -> str:
         return ""
 
 
+# A register of AVX-512 holds 16 values. LLVM splits a vector of 8 in two where the registers are narrower than AVX's.
 LANES = 16 if "+avx512f" in _processor_features() else 8
 
 _FLOATS, _INDICES, _INDEX = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES), ir.IntType(32)
