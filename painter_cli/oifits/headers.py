@@ -1,5 +1,6 @@
 """FITS headers read straight from their bytes, where Astropy would be too slow or would need the whole file."""
 
+import functools
 import math
 import re
 from collections.abc import Callable
@@ -7,7 +8,8 @@ from typing import Any
 
 BLOCK, _CARD = 2880, 80
 _MOST_BLOCKS = 10_000  # ESO's longest headers have a few hundred; without a limit, any text could pass for one.
-_MOST_AXES = 999
+_MOST_AXES = 999  # This is the standard's limit.
+_REMEMBERED = 4096  # Parsed values are kept, since the files of an archive repeat nearly all of theirs.
 _TEXT = re.compile(r"\s*'((?:[^']|'')*)'\s*(/.*)?", re.DOTALL)
 _PLAIN = re.compile(r"\s*(?:(?P<logical>[TF])|(?P<whole>[-+]?\d+)|(?P<real>[-+]?[\d.]+(?:E[-+]?\d+)?)|)\s*(/.*)?")
 
@@ -29,16 +31,10 @@ class Header:
     def __getitem__(self, key: str) -> Any:
         if (field := self._field(key)) is None:
             raise KeyError(key)
-        if (text := _TEXT.fullmatch(field)) and not text[1].rstrip().endswith("&"):  # That would go on in CONTINUE.
-            return text[1].replace("''", "'").rstrip()
-        if not (plain := _PLAIN.fullmatch(field)):
-            raise UnusualError(f"the value of {key}")
-        if plain["logical"]:
-            return plain["logical"] == "T"
-        return int(plain["whole"]) if plain["whole"] else float(plain["real"]) if plain["real"] else None
+        return _value(field)
 
     def get(self, key: str, default: Any = None) -> Any:
-        return default if self._field(key) is None else self[key]
+        return default if (field := self._field(key)) is None else _value(field)
 
     def _field(self, key: str) -> str | None:
         """What follows the equals sign of the keyword's card."""
@@ -49,6 +45,17 @@ class Header:
             if found.start() % _CARD == 0:
                 return self._text[found.end() : found.start() + _CARD]
         return None
+
+
+@functools.lru_cache(maxsize=_REMEMBERED)
+def _value(field: str) -> Any:
+    if (text := _TEXT.fullmatch(field)) and not text[1].rstrip().endswith("&"):  # That would go on in CONTINUE.
+        return text[1].replace("''", "'").rstrip()
+    if not (plain := _PLAIN.fullmatch(field)):
+        raise UnusualError(f"the value {field.strip()}")
+    if plain["logical"]:
+        return plain["logical"] == "T"
+    return int(plain["whole"]) if plain["whole"] else float(plain["real"]) if plain["real"] else None
 
 
 def read_header(read: Callable[[int], bytes]) -> Header | None:

@@ -42,6 +42,8 @@ def choose_amplitudes(files: Sequence[Contents], config: DataConfig) -> list[Tab
 
 def far_above_one(blocks: Sequence[Block]) -> bool:
     """Whether too many rows are too high, beyond their errors, to be squared visibilities."""
+    if not any((block.value > _IMPOSSIBLE_V2).any() for block in blocks):  # Most files end here, without the loop.
+        return False
     high = []
     for block in blocks:
         for value, error, usable in zip(block.value, block.error, block.usable, strict=True):
