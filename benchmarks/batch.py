@@ -56,10 +56,8 @@ def batch(source: Path, output: Path, settings: list[str], *flags: str, expect: 
         *flags,
     ]
     started = time.perf_counter()
-    done = subprocess.run([*command, *(f"--set={setting}" for setting in settings)], capture_output=True, text=True)
+    subprocess.run([*command, *(f"--set={setting}" for setting in settings)], check=True)
     seconds = time.perf_counter() - started
-    if done.returncode:
-        raise click.ClickException(done.stderr)
     counts = json.loads((output / "summary.json").read_text())["counts"]
     if {status: number for status, number in counts.items() if number} != expect:
         raise click.ClickException(f"expected {expect}, but the batch gave {counts}")

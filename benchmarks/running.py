@@ -11,6 +11,8 @@ from painter_cli.inputs.image_file import read_image
 from painter_cli.products.cube import read_cube
 from painter_cli.simulation.compare import Comparison, Picture, compare
 
+NO_SEARCH = ("calibration.learn=false", "output.sources=false")  # with a given start and fixed weights
+
 
 @dataclass(frozen=True)
 class Run:

@@ -17,7 +17,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import baseline
-from benchmarks.running import painter, reconstruct, run, score, table
+from benchmarks.running import NO_SEARCH, painter, reconstruct, run, score, table
 
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLE, PAPER = ROOT / "sample_data" / "two_stars.oifits", ROOT / "configs" / "paper.toml"
@@ -30,6 +30,7 @@ STEPS = {
     "IX, multipliers": ("IX multipliers",),
 }
 HELPED = (
+    *NO_SEARCH,
     "regularization.total_variation=0.1",
     "regularization.chromatic=0.01",
     "regularization.compactness=0.1",
@@ -54,8 +55,8 @@ def time_baseline(iterations: int = 60) -> dict[str, float]:
 def time_product_steps(iterations: int = 300) -> dict[str, float]:
     """Milliseconds an iteration for each step, on one thread. Step IX is fused into the others."""
     from painter_cli.config.load import load_config
-    from painter_cli.model.binning import choose_planes
-    from painter_cli.pipeline.plan import make_plan
+    from painter_cli.model.spectral_plan import plan_planes
+    from painter_cli.pipeline.plan import plan_run
     from painter_cli.runtime.workers import start_workers
     from painter_cli.selection.observation import load_observation
     from painter_cli.solver.admm import Admm
@@ -72,7 +73,7 @@ def time_product_steps(iterations: int = 300) -> dict[str, float]:
         return call
 
     with start_workers(1) as workers:
-        plan = make_plan(observation, choose_planes(observation.blocks, "native"), config, workers)
+        plan = plan_run(observation.blocks, plan_planes(observation.blocks, "native", True), config, workers)
         admm = Admm(plan.problem, plan.weights, plan.start, plan.area, workers)
         admm.step(1.0)
         owners = [(admm.likelihood, "step"), (admm.imager, "solve"), *((prior, "step") for prior in admm.priors)]
@@ -119,7 +120,7 @@ def paper_experiment(folder: Path) -> None:
     same = np.array_equal(*(fits.getdata(folder / f"{threads}.fits") for threads in (1, 2)))
     print(f"On two threads: {whole / each[2]:.0f} times the baseline, {passes / each[2]:.1f} times PyWavelets alone,")
     print(f"{each[1] / each[2]:.2f} times one thread, with {'the same' if same else 'A DIFFERENT'} cube.")
-    fixed = ("image.start=dirac", "regularization.tune=false", "solver.iterations=1")
+    fixed = (*NO_SEARCH, "image.start=dirac", "regularization.tune=false", "solver.iterations=1")
     warm = min(reconstruct(SAMPLE, folder / "x.fits", *fixed).seconds for _ in range(5))
     print(f"painter --help: {min(painter('--help').seconds for _ in range(5)):.2f} s.")
     print(f"A warm run of one iteration: {warm:.2f} s.\n")

@@ -4,7 +4,11 @@ from itertools import combinations
 
 import numpy as np
 
+from painter_cli.model.layout import Layout, SkyComponent
+from painter_cli.model.shapes import Shape
+from painter_cli.model.sky import SolvedSky
 from painter_cli.oifits.measurements import Block
+from painter_cli.solver.problem import Sky
 
 MAS = np.pi / 180 / 3600e3
 WAVE = np.linspace(1.5e-6, 1.8e-6, 6)
@@ -72,3 +76,15 @@ def observed(scene=None, wave=WAVE, error=0.01, seed=0, **array):
     """Noisy V2 and closure phases."""
     pairs, triangles = coverage(**array)
     return [block("v2", pairs, wave, scene, error, seed), block("t3phi", triangles, wave, scene, 2 * error, seed + 1)]
+
+
+def solved(cube, grid, planes, background=0.0, **layout):
+    """A cube of unit flux as a solved sky, beside that share of over-resolved flux in each plane."""
+    shares = np.broadcast_to(background, len(cube))[:, np.newaxis]
+    layout = Layout(grid, planes, components=(SkyComponent(Shape("background"), drawn=False),), **layout)
+    return SolvedSky(layout, Sky(np.array(cube) * (1 - shares[..., np.newaxis]), shares))
+
+
+def sky_of(*arguments, **layout):
+    """Its visibility function."""
+    return solved(*arguments, **layout).visibility

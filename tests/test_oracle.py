@@ -10,6 +10,7 @@ from benchmarks import baseline
 from painter_cli.config.schema import Config, DataConfig
 from painter_cli.grid import Grid
 from painter_cli.model.binning import choose_planes
+from painter_cli.model.layout import Layout
 from painter_cli.model.problems import make_problem
 from painter_cli.oifits.write import write_oifits
 from painter_cli.runtime.workers import Workers
@@ -45,7 +46,7 @@ def test_product_and_baseline_reach_the_same_objective_and_image(tmp_path):
     start = np.array([ndimage.gaussian_filter(truth.cube.mean(axis=0), 1.5)] * 3)
 
     blocks = load_observation([path], DATA).blocks
-    problem = make_problem(blocks, choose_planes(blocks, "native"), GRID, Config(DATA))
+    problem = make_problem(blocks, Layout(GRID, choose_planes(blocks, "native")), Config(DATA))
     admm = Admm(problem, WEIGHTS, Sky(start, np.zeros((3, 0))), area=40, workers=Workers())
     admm.likelihood.raise_penalty(2.0)  # at the first penalty, the iterates circle the minimum
     for _ in range(3000):

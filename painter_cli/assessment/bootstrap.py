@@ -1,70 +1,79 @@
 """Error maps: the scatter of cubes made from the data resampled by whole baselines and triangles."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from painter_cli.arrays import Floats
-from painter_cli.config.schema import Config
-from painter_cli.model.prediction import predict
-from painter_cli.model.problems import background_share, make_problem, solve_briefly, whole
-from painter_cli.oifits.measurements import Block
-from painter_cli.planes import Planes
+from painter_cli.model.problems import solve_briefly
+from painter_cli.operators.nuisance import Nuisance
 from painter_cli.runtime.workers import Workers
-from painter_cli.solver.problem import Problem, Sky
+from painter_cli.solver.problem import Problem, Samples, Sky
 from painter_cli.solver.registration import register_on
 from painter_cli.solver.weights import Weights
 
 _ITERATIONS = 300
 
 
-def bootstrap_sigma(
-    blocks: Sequence[Block],
-    planes: Planes,
-    problem: Problem,
-    weights: Weights,
-    best: Sky,
-    config: Config,
-    workers: Workers,
-) -> Floats:
-    """The standard deviation (plane, y, x) of unit-flux cubes, each started from `best` and registered on it."""
-    reference = unit_flux(whole(problem, best, config.image))
-    absorbed = _noise_absorbed(problem, reference, best, planes, blocks)
+@dataclass(frozen=True)
+class Tally:
+    """Sums over the samples so far, of each cube's departure from the best one and of its square."""
 
-    def departure(index: int) -> Floats:
-        drawn = resampled(blocks, absorbed, np.random.default_rng([config.solver.seed, index]))
-        redrawn = make_problem(drawn, planes, problem.grid, config, problem.support)
-        cube = unit_flux(whole(problem, solve_briefly(redrawn, weights, best, _ITERATIONS)[0], config.image))
-        return (cube if problem.anchored else register_on(cube, reference, problem.free_shifts)) - reference
+    count: int
+    total: Floats  # (plane, y, x)
+    squares: Floats
 
-    count, total, squares = config.uncertainty.samples, np.zeros(reference.shape), np.zeros(reference.shape)
-    for first in range(0, count, workers.count):  # a few at a time, to bound the memory
-        for change in workers.map(departure, range(first, min(first + workers.count, count))):
-            total += change
-            squares += change**2
-    return np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1)).astype(np.float32)
+    @property
+    def sigma(self) -> Floats:
+        return np.sqrt(np.maximum(self.squares - self.total**2 / self.count, 0) / (self.count - 1)).astype(np.float32)
 
 
-def _noise_absorbed(problem: Problem, cube: Floats, best: Sky, planes: Planes, blocks: Sequence[Block]) -> float:
-    """The share of the noise's variance that the image has fitted: 1 less the reduced chi-square, or else 0."""
-    seen = [block for block in blocks if block.kind != "visphi"]
-    predictions = predict(seen, cube, problem.grid, planes, background_share(problem, best))
-    misses = [b.residuals(p.model)[b.usable] for b, p in zip(seen, predictions, strict=True)]
-    return max(1 - float(np.mean(np.minimum(np.concatenate(misses) ** 2, 16))), 0.0)
+@dataclass(frozen=True)
+class Bootstrap:
+    problem: Problem
+    weights: Weights
+    best: Sky
+    written: Callable[[Sky], Floats]  # makes the cube of a sky
+    absorbed: tuple[
+        float, float
+    ]  # shares of the variance that the image has fitted: of the noise, and of the rows' terms
+    seed: int
+
+    def run(self, count: int, workers: Workers, done: Tally | None = None) -> Iterator[Tally]:
+        """Yield the sums as they grow to `count` samples. They are made a few at a time, to bound the memory."""
+        reference = self.written(self.best)
+        tally = done or Tally(0, np.zeros(reference.shape), np.zeros(reference.shape))
+        for first in range(tally.count, count, workers.count):
+            for sky in workers.map(self._sample, range(first, min(first + workers.count, count))):
+                change = self.written(sky) - reference
+                tally = Tally(tally.count + 1, tally.total + change, tally.squares + change**2)
+            yield tally
+
+    def _sample(self, index: int) -> Sky:
+        """Started from the best sky, and registered on it."""
+        problem = self.problem
+        samples = resampled(problem.samples, self.absorbed, np.random.default_rng([self.seed, index]))
+        sky = solve_briefly(replace(problem, samples=samples), self.weights, self.best, _ITERATIONS)
+        return sky if problem.anchored else Sky(register_on(sky.cube, self.best.cube, problem.free_shifts), sky.shares)
 
 
-def resampled(blocks: Sequence[Block], absorbed: float, generator: np.random.Generator) -> list[Block]:
+def resampled(samples: Samples, absorbed: tuple[float, float], generator: np.random.Generator) -> Samples:
     """Rubin's Bayesian bootstrap: each row, with all its channels, gets a random weight of mean and variance 1.
 
-    Drawing rows with replacement does the same on average, but also opens holes in a sparse uv coverage.
-    Either sees only the noise that is left in the residuals, so the `absorbed` share of it is drawn afresh.
+    Drawing rows with replacement does the same on average, but also opens holes in a sparse uv coverage. Either sees
+    only the errors that are left in the residuals, so the `absorbed` shares are drawn afresh from the error model.
     """
-    blocks = [
-        replace(b, value=b.value + absorbed**0.5 * b.error * generator.standard_normal(b.value.shape)) for b in blocks
-    ]
-    return [replace(b, error=b.error / np.sqrt(generator.exponential(size=(len(b.uv), 1)))) for b in blocks]
 
+    def redrawn(value: Floats, weight: Floats, nuisance: Nuisance) -> tuple[Floats, Floats, Nuisance]:
+        terms = generator.standard_normal((len(nuisance.starts), nuisance.basis.shape[1]))[nuisance.row]
+        shared = (nuisance.columns(np.maximum(value, 0)) * terms).sum(axis=1)
+        noise = generator.standard_normal(len(value)) / np.sqrt(weight)
+        factor = generator.exponential(size=len(nuisance.starts))[nuisance.row]
+        loosened = replace(nuisance, basis=nuisance.basis / np.sqrt(factor)[:, np.newaxis])
+        return value + absorbed[0] ** 0.5 * noise + absorbed[1] ** 0.5 * shared, weight * factor, loosened
 
-def unit_flux(cube: Floats) -> Floats:
-    return cube / cube.sum(axis=(1, 2), keepdims=True, dtype=float).astype(np.float32)
+    value, weight, nuisance = redrawn(samples.v2.value, samples.v2.weight, samples.v2.nuisance)
+    v2 = replace(samples.v2, value=value, weight=weight, nuisance=nuisance)
+    value, kappa, nuisance = redrawn(samples.phases.value, samples.phases.kappa, samples.phases.nuisance)
+    return replace(samples, v2=v2, phases=replace(samples.phases, value=value, kappa=kappa, nuisance=nuisance))

@@ -1,6 +1,7 @@
 """A Config as TOML."""
 
 import textwrap
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,10 @@ _PREAMBLE = """\
 """
 
 
-def to_toml(config: Config) -> str:
-    """Every key that is set, so that `parse_config` gives this very config back, with its paths absolute."""
+def to_toml(config: Config, chosen: Mapping[str, Iterable[str]] = KEYS) -> str:
+    """Every key that is set, or the `chosen` of each section. `parse_config` gives the config back, paths absolute."""
     sections = []
-    for section, keys in KEYS.items():
+    for section, keys in chosen.items():
         values = {name: getattr(getattr(config, section), name) for name in keys}
         lines = [f"{name} = {_literal(value)}\n" for name, value in values.items() if value is not None]
         sections.append(f"[{section}]\n{''.join(lines)}")
@@ -29,7 +30,7 @@ def commented_toml() -> str:
     """Every key with its help, allowed values and default."""
     parts = [_PREAMBLE]
     for section, keys in KEYS.items():
-        parts.append(f"[{section}]\n{_comment(SECTIONS[section].__doc__ or '')}")
+        parts.append(f"[{section}]\n{_comment(' '.join((SECTIONS[section].__doc__ or '').split()))}")
         parts += map(_explained, keys.values())
     return "\n".join(parts)
 

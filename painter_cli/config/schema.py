@@ -37,7 +37,9 @@ class DataConfig:
     )
     use: tuple[Literal["v2", "t3phi", "visphi"], ...] = _key(("v2", "t3phi", "visphi"), "Observables to use.")
     planes: Literal["auto", "native"] | int = _key(
-        "auto", 'Planes in the cube: "native" is one a channel, "auto" the same up to 32, 1 a grey image.', minimum=1
+        "auto",
+        'Planes in the cube: "native" is one a channel, "auto" up to 32 unless a line needs more, 1 a grey image.',
+        minimum=1,
     )
     amplitudes: Literal["auto", "visibility", "correlated flux"] = _key(
         "auto", 'What V2 or VISAMP measures. "auto" follows AMPTYP, and takes values far above 1 as a correlated flux.'
@@ -66,6 +68,34 @@ class DataConfig:
 
 
 @dataclass(frozen=True)
+class CalibrationConfig:
+    """The instrument's errors. "auto" learns a size for each instrument, a number fixes it, and 0 turns a term off."""
+
+    learn: bool = _key(True, 'If false, every "auto" here is that of an ideal instrument.')
+    gain: Auto | float = _key(
+        "auto", "Error of a row of V2 that its channels share, as a fraction.", minimum=0, maximum=1
+    )
+    tilt: Auto | float = _key(
+        "auto", "Change of that gain from the middle of the band to its ends.", minimum=0, maximum=1
+    )
+    offset_deg: Auto | float = _key("auto", "Error of a row of phases that its channels share.", minimum=0, maximum=180)
+    correlated: Auto | float = _key(
+        "auto", "Error that a row's channels share, in units of each one's error bar.", minimum=0, maximum=1000
+    )
+    error_factor: Auto | float = _key(
+        "auto", "Factor on the error bars; 1 takes them as given.", minimum=1e-3, maximum=1e6
+    )
+    scale: Auto | float = _key("auto", "Error that all the V2 of a file share, as a fraction.", minimum=0, maximum=1)
+    smearing: Auto | float = _key(
+        "auto", "Width over which a channel averages the fringes, in units of its EFF_BAND.", minimum=0, maximum=10
+    )
+    correlations: bool = _key(True, "Use OI_CORR, within each row.")
+    test_visphi: bool = _key(
+        True, "Drop an instrument's VISPHI if the cube cannot fit it without harm to V2 and T3PHI."
+    )
+
+
+@dataclass(frozen=True)
 class ImageConfig:
     """The grid, the first image and what the image may hold."""
 
@@ -84,13 +114,16 @@ class ImageConfig:
         None, "Hold the star-to-surroundings flux ratio to this power of wavelength. Unset: free.", example=-4.0
     )
     background: bool = _key(False, "Solve for over-resolved flux, which no baseline sees, apart from the image.")
+    components: bool = _key(
+        True, "Solve for the stars and the halo that the search finds beside the image, outside its priors."
+    )
 
 
 @dataclass(frozen=True)
 class RegularizationConfig:
     """Weights of the priors, as pure numbers that the data scale. 0 turns a prior off.
 
-    Giving spatial, total_variation or smoothness a weight turns the "auto" ones of the three off.
+    Giving spatial, total_variation, smoothness or envelope a weight turns the "auto" ones of the four off.
     """
 
     spatial: Auto | float = _key("auto", "Sparsity in the wavelet bases: the paper's mu_s.", minimum=0)
@@ -109,9 +142,15 @@ class RegularizationConfig:
         "auto", "Power of the local brightness by which total variation is divided.", minimum=0, maximum=1
     )
     smoothness: Auto | float = _key("auto", "Smoothness relative to the brightness, for diffuse emission.", minimum=0)
+    envelope: Auto | float = _key(
+        "auto", "Smoothness relative to the shapes that the search has fitted, whose edges it keeps.", minimum=0
+    )
     chromatic: Auto | float = _key("auto", "Smoothness of colour, and few ways in which it varies.", minimum=0)
     sparsity: Auto | float = _key("auto", "Reweighted l1 on the pixels, which clears the background.", minimum=0)
     tune: bool = _key(True, 'Choose the "auto" weights by cross-validation. If false they take fixed values, sooner.')
+    keep_others: bool = _key(
+        False, 'Choose the "auto" weights as if none were given, so that a given weight changes itself alone.'
+    )
 
 
 @dataclass(frozen=True)
@@ -120,6 +159,9 @@ class SolverConfig:
 
     iterations: int = _key(600, "Iterations of the main solve.", minimum=1)
     transform: Literal["auto", "dft", "finufft", "nfft"] = _key("auto", 'Fourier transform; "auto" takes the faster.')
+    planes: Literal["auto", "all"] = _key(
+        "auto", 'Planes that are solved: as few as the data call for, from which the rest are interpolated, or "all".'
+    )
     seed: int = _key(0, "Seed of every random choice.", minimum=0)
     checkpoint_seconds: float = _key(60.0, "Time between checkpoints.", above=0)
     keep_checkpoint: bool = _key(False, "Keep the last checkpoint, so that a longer run continues this one exactly.")
@@ -141,6 +183,7 @@ class OutputConfig:
     )
     flux_unit: str = _key("", "Unit of that flux, if its table names none.")
     flux_wavelength_unit: str = _key("", "Unit of that table's wavelengths, if it names none.")
+    sources: bool = _key(True, "Add the table SOURCES: the simple shapes that best describe the source.")
     convolved: bool = _key(False, "Add the cube convolved with the beam.")
     line_um: tuple[float, float] | None = _key(
         None,
@@ -161,3 +204,4 @@ class Config:
     solver: SolverConfig = SolverConfig()
     uncertainty: UncertaintyConfig = UncertaintyConfig()
     output: OutputConfig = OutputConfig()
+    calibration: CalibrationConfig = CalibrationConfig()

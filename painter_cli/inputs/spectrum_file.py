@@ -74,7 +74,9 @@ def _columns(path: Path) -> list[Column]:
         with path.open("rb") as stream:
             start = stream.read(9)
     except OSError as error:
-        raise ValueError(f"cannot read: {error.strerror}") from error
+        raise ValueError(
+            "no such file" if isinstance(error, FileNotFoundError) else f"cannot read: {error.strerror}"
+        ) from error
     if start.startswith((b"SIMPLE  =", b"\x1f\x8b")):
         return _fits_columns(path)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

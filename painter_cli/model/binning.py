@@ -10,18 +10,31 @@ from painter_cli.oifits.measurements import Block
 from painter_cli.planes import Planes, nearest_plane
 
 AUTO_PLANES = 32
+_GAP_CHANNELS, _BAND_GAP = 5, 0.07  # A gap of that many channels, and that share of the wavelength, parts two bands.
 _SAME_CHANNEL = 0.02  # relative width given to the channel of a one-channel grid
 
 
 def choose_planes(blocks: Sequence[Block], setting: Literal["auto", "native"] | int) -> Planes:
-    """One plane a channel, or fewer that each gather neighbouring channels. No plane is left without data."""
+    """One plane a channel, or fewer that each gather neighbouring channels. No plane is left without data.
+
+    Gathered planes are evenly spaced wherever the channels allow, so that a linear wavelength axis describes them.
+    """
+    centres = _common_channels(blocks)
+    count = min(
+        {"auto": AUTO_PLANES, "native": len(centres)}[setting] if isinstance(setting, str) else setting, len(centres)
+    )
+    if count < len(centres):
+        counts = range(count, count // 2, -1) if setting == "auto" else [count]
+        even = next((found for n in counts if (found := _evenly(centres, n)) is not None), None)
+        centres = _gather(centres, count) if even is None else even
+    return planes_about(blocks, centres)
+
+
+def planes_about(blocks: Sequence[Block], centres: Floats) -> Planes:
+    """The planes at those centres that hold data, each as wide as its channels."""
     used = [block.usable.any(axis=0) for block in blocks]
     wave = np.concatenate([block.wave[keep] for block, keep in zip(blocks, used, strict=True)])
     band = np.concatenate([block.band[keep] for block, keep in zip(blocks, used, strict=True)])
-    centres = _common_channels(blocks)
-    count = plane_count(blocks, setting)
-    if count < len(centres):
-        centres = _gather(centres, count)
     centres = centres[np.unique(nearest_plane(centres, wave))]
     plane = nearest_plane(centres, wave)
     half = np.where(np.isfinite(band) & (band > 0) & (band < wave), band / 2, 0)
@@ -31,10 +44,12 @@ def choose_planes(blocks: Sequence[Block], setting: Literal["auto", "native"] | 
     return Planes(centres, low, high)
 
 
-def plane_count(blocks: Sequence[Block], setting: Literal["auto", "native"] | int) -> int:
-    """The number that the setting stands for; there are never more planes than channels."""
-    channels = len(_common_channels(blocks))
-    return min({"auto": AUTO_PLANES, "native": channels}[setting] if isinstance(setting, str) else setting, channels)
+def _evenly(channels: Floats, count: int) -> Floats | None:
+    """`count` evenly spaced centres across the channels; None if one of them would get no channel."""
+    low, high = channels[0] - (channels[1] - channels[0]) / 2, channels[-1] + (channels[-1] - channels[-2]) / 2
+    centres = low + (np.arange(count) + 0.5) * (high - low) / count
+    gap = np.diff(channels).max() > max(_GAP_CHANNELS * np.median(np.diff(channels)), _BAND_GAP * channels[0])
+    return None if (gap and count > 1) or len(np.unique(nearest_plane(centres, channels))) < count else centres
 
 
 def _common_channels(blocks: Sequence[Block]) -> Floats:

@@ -12,6 +12,8 @@ from painter_cli.grid import Grid
 from painter_cli.oifits.measurements import Block
 
 _SIZE_STEP = 16
+LEAST_BASELINES = 12
+"""With fewer distinct baselines the data are a snapshot, which measures a star or a pair but makes no image."""
 
 
 def frequency_range(blocks: Sequence[Block]) -> tuple[float, float]:
@@ -24,8 +26,8 @@ def frequency_range(blocks: Sequence[Block]) -> tuple[float, float]:
     return float(v2[v2 > 1e-4 * highest].min()), highest
 
 
-def round_size(pixels: float) -> int:
-    return _SIZE_STEP * math.ceil(pixels / _SIZE_STEP - 1e-6)
+def round_size(pixels: float, step: int = _SIZE_STEP) -> int:
+    return step * math.ceil(pixels / step - 1e-6)
 
 
 def check_pixel(pixel_mas: float, highest: float) -> None:
@@ -60,3 +62,18 @@ def edge_flux(image: Floats) -> float:
     """The share of the flux in the outer twentieth of the field."""
     rim = max(round(len(image) / 20), 1)
     return float(1 - image[rim:-rim, rim:-rim].sum(dtype=float) / image.sum(dtype=float))
+
+
+def row_frequencies(blocks: Sequence[Block]) -> Floats:
+    """(row, 2): the mean (u, v) of each row of amplitudes that has data, in cycles/mas."""
+    amplitudes = [block for block in blocks if not block.observable.is_phase]
+    return np.concatenate(
+        [b.frequency[b.usable.any(axis=1)][:, b.usable.any(axis=0), 0].mean(axis=1) for b in amplitudes]
+    )
+
+
+def distinct_baselines(blocks: Sequence[Block], field_mas: float) -> int:
+    """Of the amplitudes, counting as one those that a field of that width cannot tell apart."""
+    frequency = row_frequencies(blocks)
+    folded = frequency * np.where(frequency[:, :1] < 0, -1, 1)
+    return len(np.unique(np.rint(folded * field_mas * 2) @ (1, 1j)))

@@ -1,18 +1,19 @@
-"""What a cube predicts for the data as given, in double precision."""
+"""What a sky predicts for the data, in double precision."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from painter_cli.arrays import Complexes, Floats
-from painter_cli.grid import Grid
+from painter_cli.model.instrument import Instrument, scale_groups
 from painter_cli.model.relations import assemble, relate
 from painter_cli.model.samples import needed
 from painter_cli.oifits.measurements import Block
 from painter_cli.oifits.observables import wrap
-from painter_cli.operators.fourier import transform_once
-from painter_cli.planes import Planes
+
+Visibility = Callable[[Floats, Floats, Floats], Complexes]
+"""From frequencies (n, 2) in cycles/mas, wavelengths (n,) in m and the channels' relative widths (n,)."""
 
 
 @dataclass(frozen=True)
@@ -21,25 +22,35 @@ class Prediction:
     model: Floats  # (row, channel), to compare with the block's value; NaN where a datum does not count
 
 
-def predict(
-    blocks: Sequence[Block], cube: Floats, grid: Grid, planes: Planes, background: Floats | None = None
-) -> list[Prediction]:
-    """One prediction a block, each datum from the nearest plane. `background` (plane,) is the over-resolved share."""
+def predict(blocks: Sequence[Block], sky: Visibility) -> list[Prediction]:
+    """One prediction a block. What the data leave free, such as VISPHI's offsets or an unknown flux, is fitted."""
     masks = [np.broadcast_to(needed(b)[..., np.newaxis], (*b.usable.shape, b.uv.shape[1])) for b in blocks]
-    frequency = np.concatenate([block.frequency[mask] for block, mask in zip(blocks, masks, strict=True)])
-    plane = planes.nearest(np.concatenate([b.wave[np.nonzero(m)[1]] for b, m in zip(blocks, masks, strict=True)]))
-    values = np.exp(-2j * np.pi * frequency @ grid.centre_mas)
-    order = np.argsort(plane, kind="stable")
-    for k, own in enumerate(np.split(order, np.searchsorted(plane[order], np.arange(1, len(planes))))):
-        if len(own):
-            seen = (1 if background is None else 1 - background[k]) / cube[k].sum(dtype=float)
-            values[own] *= seen * transform_once(cube[k], grid.per_pixel(frequency[own]))
+    channels = [np.nonzero(mask)[1] for mask in masks]
+    values = sky(
+        np.concatenate([block.frequency[mask] for block, mask in zip(blocks, masks, strict=True)]),
+        np.concatenate([block.wave[own] for block, own in zip(blocks, channels, strict=True)]),
+        np.concatenate([(block.band / block.wave)[own] for block, own in zip(blocks, channels, strict=True)]),
+    )
     predictions = []
-    for block, mask, part in zip(blocks, masks, np.split(values, np.cumsum([m.sum() for m in masks])), strict=False):
+    for block, mask, part in zip(blocks, masks, np.split(values, np.cumsum(list(map(len, channels)))), strict=False):
         visibility = np.full(mask.shape, np.nan, complex)
         visibility[mask] = part
         predictions.append(Prediction(visibility, _observable(block, visibility)))
-    return predictions
+    return _with_free_flux(blocks, predictions)
+
+
+def _with_free_flux(blocks: Sequence[Block], predictions: list[Prediction]) -> list[Prediction]:
+    """Scale each channel whose total flux is unknown to its data, by least squares."""
+    groups = scale_groups(blocks, Instrument())
+    products = np.zeros((2, max((int(own.max()) + 1 for own in groups if own is not None), default=0)))
+    for block, prediction, own in zip(blocks, predictions, groups, strict=True):
+        if own is not None:
+            for total, other in zip(products, (block.value, prediction.model), strict=True):
+                np.add.at(total, own, np.nansum(prediction.model * other / block.error**2, axis=0))
+    scale = np.maximum(products[0], 0) / (products[1] + 1e-300)
+    return [
+        p if own is None else replace(p, model=p.model * scale[own]) for p, own in zip(predictions, groups, strict=True)
+    ]
 
 
 def _observable(block: Block, visibility: Complexes) -> Floats:

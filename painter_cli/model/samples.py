@@ -125,17 +125,12 @@ def _information(frequency: Floats, v2: SquaredModuli, phases: Phases) -> tuple[
         _own_share(v2.nuisance, v2.weight, power[v2.sample]),
         _own_share(phases.nuisance, phases.kappa, 1.0),
     )
-    return curvature(v2.weight * v2_share, phases.kappa * phase_share), curvature(v2.weight, phases.kappa)
+    # A row's errors hide less of a change from channel to channel, though its tilt hides some: hence the root.
+    whole, apart = (curvature(v2.weight * v2_share**power, phases.kappa * phase_share**power) for power in (1, 0.5))
+    return whole, apart
 
 
 def _own_share(nuisance: Nuisance, weight: Floats, model: Floats | float) -> Floats:
     """(datum,): the share of the variance of its row's mean that comes from the channels' own noise."""
     shared = nuisance.row_sums(weight * (nuisance.columns(model) ** 2).sum(axis=1))
     return 1 / (1 + shared[nuisance.row])
-
-
-def nearest_datum(frequency: Floats, sample: Integers) -> Integers:
-    """For each sample, the V2 datum nearest to it; `sample` is that of each datum."""
-    datum = np.full(len(frequency), -1)
-    datum[sample] = np.arange(len(sample))
-    return datum[_nearest_measured(frequency, datum >= 0)]

@@ -1,161 +1,152 @@
-"""Simple sources made of discs, Gaussians and rings: their visibilities, derivatives and images."""
+"""Simple sources: stars, Gaussians, rings and over-resolved flux, each with a spectrum."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, cast
 
 import numpy as np
-from scipy import special
 
-from painter_cli.arrays import Complexes, Floats
-from painter_cli.grid import Grid
+from painter_cli.arrays import Complexes, Floats, Integers
+from painter_cli.model.shape_kernels import PARAMETERS, PROFILES, bessel_table, shape_visibility
+from painter_cli.solver.problem import Samples
 
-
-def _disc(x: Floats) -> Floats:
-    return 2 * special.j1(x + 1e-9) / (x + 1e-9)
-
-
-def _darkened_disc(x: Floats) -> Floats:
-    x = np.maximum(x, 1e-3)
-    return 3 * (np.sin(x) - x * np.cos(x)) / x**3
-
-
-def _gaussian(x: Floats) -> Floats:
-    return np.exp(-(x**2) / (4 * np.log(2)))
-
-
-def _ring(x: Floats) -> Floats:
-    return special.j0(x) * _gaussian(0.25 * x)
-
-
-@dataclass(frozen=True)
-class Profile:
-    visibility: Callable[[Floats], Floats]  # against pi x diameter x frequency
-    radius: Callable[[Floats], Floats]  # in diameters, that holds a given share of the flux
-
-
-PROFILES = {
-    "disc": Profile(_disc, lambda share: np.sqrt(share) / 2),
-    "darkened disc": Profile(_darkened_disc, lambda share: np.sqrt(1 - (1 - share) ** (2 / 3)) / 2),
-    "Gaussian": Profile(_gaussian, lambda share: np.sqrt(-np.log2(1 - share)) / 2),
-    "ring": Profile(_ring, lambda share: np.abs(0.51 + 0.106 * special.ndtri(share))),
-}
+Profile = Literal["star", "gaussian", "ring", "background"]
+_REACH = {"star": 0.5, "gaussian": 1.12, "ring": 0.5, "background": 0.0}  # diameters, which hold 97 % of the flux
 
 
 @dataclass(frozen=True)
 class Shape:
-    """A profile stretched by `width`: one diameter in mas, or the symmetric matrix (East, North, cross)."""
+    """A round profile, stretched by the matrix [[1 + stretch_1, stretch_2], [stretch_2, 1 - stretch_1]]."""
 
-    profile: str
-    flux: float
-    width: tuple[float, ...]
-    position: tuple[float, float] = (0.0, 0.0)  # East, North, mas
+    profile: Profile
+    flux: float = 1.0  # at the model's reference wavelength
+    diameter: float = 0.0  # mas: a star's limb, a Gaussian's FWHM, or the ridge of a ring
+    east: float = 0.0  # mas
+    north: float = 0.0
+    index: float = 0.0  # power of wavelength that the flux follows
+    stretch_1: float = 0.0
+    stretch_2: float = 0.0
+    growth: float = 0.0  # the diameter is multiplied by 1 + growth x log(wavelength / reference)
+    darkening: float = 0.0  # share of a star's flux whose brightness falls as the cosine of the angle from the centre
+    width: float = 0.0  # FWHM of a ring, in diameters
+    skew_east: float = 0.0  # a ring's brightness goes as 1 + skew . direction
+    skew_north: float = 0.0
+    free: tuple[str, ...] = ()  # which of the above a fit may change
+    centred: bool = False  # whether it is expected to lie about the origin, as a disc does about its star
+
+    @property
+    def position(self) -> Floats:
+        return np.array([self.east, self.north])
 
     @property
     def stretch(self) -> Floats:
-        east, north, cross = self.width if len(self.width) == 3 else (self.width[0], self.width[0], 0.0)
-        return np.array([[east, cross], [cross, north]])
+        return np.array([[1 + self.stretch_1, self.stretch_2], [self.stretch_2, 1 - self.stretch_1]])
 
     @property
-    def diameter(self) -> float:
-        return float(np.linalg.norm(self.stretch, 2))
+    def elongation(self) -> float:
+        """The axes are 1 plus and minus this, times the diameter."""
+        return math.hypot(self.stretch_1, self.stretch_2)
 
     @property
     def reach(self) -> float:
-        return float(PROFILES[self.profile].radius(np.array(0.97))) * self.diameter
+        """The distance from its centre, in mas, within which nearly all of its flux lies."""
+        return (_REACH[self.profile] + 0.8 * self.width) * self.diameter * (1 + self.elongation)
 
-    def elongated(self) -> "Shape":
-        return self if len(self.width) == 3 else replace(self, width=(self.width[0], self.width[0], 0.0))
+    def freeing(self, *names: str) -> "Shape":
+        return replace(self, free=tuple(dict.fromkeys(self.free + names)))
+
+    def moved(self, east: float, north: float) -> "Shape":
+        return replace(self, east=self.east + east, north=self.north + north)
+
+    def __str__(self) -> str:
+        if self.profile == "background":
+            return "over-resolved flux"
+        place = f" at {self.east:.2f} E, {self.north:.2f} N" if round(abs(self.east) + abs(self.north), 2) else ""
+        return f"{self.profile} of {self.diameter:.3g} mas{place}"
 
 
 @dataclass(frozen=True)
-class Sketch:
-    """Shapes and an over-resolved background, whose fluxes sum to 1."""
+class SourceModel:
+    """Shapes about the point on which the fringes are tracked. The first lies there, and its flux is 1."""
 
     shapes: tuple[Shape, ...]
-    background: float = 0.0
+    wave: float  # m, the reference wavelength
+    smearing: float = 0.0  # the width over which a channel averages the fringes, in units of its EFF_BAND
 
-    def visibility(self, frequency: Floats) -> Complexes:
-        """At `frequency` (n, 2), (u, v) in cycles/mas."""
-        total = np.zeros(len(frequency), complex)
-        for shape in self.shapes:
-            stretched = frequency @ shape.stretch
-            amplitude = shape.flux * PROFILES[shape.profile].visibility(
-                np.pi * np.hypot(stretched[:, 0], stretched[:, 1])
-            )
-            total += (
-                amplitude * np.exp(-2j * np.pi * (frequency @ shape.position)) if any(shape.position) else amplitude
-            )
-        return total
+    @cached_property
+    def table(self) -> Floats:
+        """(shape, parameter), as the kernel takes them: the flux as its logarithm, and the diameter as its square."""
+        table = np.array([[getattr(shape, name) for name in PARAMETERS] for shape in self.shapes], float)
+        table[:, 0], table[:, 1] = np.log(np.maximum(table[:, 0], 1e-30)), table[:, 1] ** 2
+        return table
 
-    def image(self, grid: Grid) -> Floats:
-        """The shapes on `grid`, each as a sunflower of points shared between the four nearest pixels."""
-        image = np.zeros((grid.size + 2) ** 2)
-        for shape in self.shapes:
-            count = int(np.clip(100 * (shape.reach / grid.pixel_mas) ** 2, 200, 100_000))
-            radius = PROFILES[shape.profile].radius((np.arange(count) + 0.5) / count)
-            angle = np.pi * (3 - np.sqrt(5)) * np.arange(count)
-            east, north = (
-                np.column_stack([radius * np.cos(angle), radius * np.sin(angle)]) @ shape.stretch + shape.position
-            ).T
-            place = np.array([north - grid.north[0], grid.east[0] - east]) / grid.pixel_mas + 1
-            place = place[:, ((place >= 0) & (place < grid.size + 1)).all(axis=0)]
-            for corner in ((0, 0), (0, 1), (1, 0), (1, 1)):
-                row, column = pixel = place.astype(int) + np.array(corner)[:, np.newaxis]
-                share = (1 - np.abs(place - pixel)).prod(axis=0) * shape.flux / count
-                image += np.bincount(row * (grid.size + 2) + column, share, len(image))
-        return image.reshape(grid.size + 2, -1)[1:-1, 1:-1]
+    @cached_property
+    def profiles(self) -> Integers:
+        return np.array([PROFILES.index(shape.profile) for shape in self.shapes])
 
-    def snapped(self, centre: Floats, pixel_mas: float) -> Floats:
-        """The nearest grid centre that puts the brightest surface on a pixel: between two, a point looks resolved."""
-        anchor = max(self.shapes, key=lambda shape: shape.flux / (shape.diameter + 2 * pixel_mas) ** 2).position
-        return anchor + np.rint((centre - anchor) / pixel_mas) * pixel_mas
+    def with_table(self, table: Floats, smearing: float) -> "SourceModel":
+        shapes = []
+        for shape, (flux, area, *rest) in zip(self.shapes, table.tolist(), strict=True):
+            values = shape.profile, math.exp(flux), math.sqrt(max(area, 0)), *rest, shape.free, shape.centred
+            shapes.append(Shape(*cast("Any", values)))
+        return SourceModel(tuple(shapes), self.wave, smearing)
 
-    def turned(self) -> "Sketch":
+    def fractions(self, wave: Floats) -> Floats:
+        """(wavelength, shape): each shape's share of the flux."""
+        flux = np.array([shape.flux * (wave / self.wave) ** shape.index for shape in self.shapes]).T
+        return flux / flux.sum(axis=1, keepdims=True)
+
+    @property
+    def shares(self) -> Floats:
+        """(shape,), at the reference wavelength."""
+        return self.fractions(np.array([self.wave]))[0]
+
+    def visibility(self, frequency: Floats, wave: Floats, width: Floats) -> Complexes:
+        """At `frequency` (n, 2) in cycles/mas, for channels at `wave` (n,) of relative `width` (n,)."""
+        slots, out = np.full(self.table.shape, -1), np.empty(len(wave), complex)
+        arrays = np.ascontiguousarray(frequency), np.log(wave / self.wave), np.ascontiguousarray(width)
+        shape_visibility(
+            self.profiles, self.table, self.smearing, slots, *arrays, bessel_table(), out, np.empty((0, 0), complex)
+        )
+        return out
+
+    def at(self, samples: Samples) -> Complexes:
+        return self.visibility(samples.frequency, samples.wave, samples.width)
+
+    def alone(self, shape: Shape) -> "SourceModel":
+        return replace(self, shapes=(shape,))
+
+    def plus(self, shape: Shape) -> "SourceModel":
+        """With one more shape, whose `flux` is taken as its share of the new total."""
+        total = sum(other.flux for other in self.shapes)
+        return replace(self, shapes=(*self.shapes, replace(shape, flux=total * shape.flux / (1 - shape.flux))))
+
+    def with_shape(self, index: int, shape: Shape) -> "SourceModel":
+        return replace(self, shapes=(*self.shapes[:index], shape, *self.shapes[index + 1 :]))
+
+    def brighter_than(self, share: float) -> "SourceModel":
+        return replace(self, shapes=tuple(s for s, own in zip(self.shapes, self.shares, strict=True) if own > share))
+
+    def turned(self) -> "SourceModel":
         """The same source after half a turn, which V2 cannot tell from it."""
-        return replace(self, shapes=tuple(replace(s, position=(-s.position[0], -s.position[1])) for s in self.shapes))
+        shapes = (
+            replace(s, east=-s.east, north=-s.north, skew_east=-s.skew_east, skew_north=-s.skew_north)
+            for s in self.shapes
+        )
+        return replace(self, shapes=tuple(shapes))
 
-    def parameters(self) -> Floats:
-        """Root of the background, then each shape's root flux, width and (but for the first) position."""
-        values = [np.sqrt(self.background)]
-        for index, shape in enumerate(self.shapes):
-            values += [np.sqrt(shape.flux), *shape.width, *(shape.position if index else ())]
-        return np.array(values)
-
-    def with_parameters(self, values: Floats) -> "Sketch":
-        """The inverse of `parameters`; the fluxes are scaled to sum to 1."""
-        rest = iter(values.tolist())
-        background, parts = next(rest) ** 2, []
-        for index, shape in enumerate(self.shapes):
-            flux, width = next(rest) ** 2, tuple(next(rest) for _ in shape.width)
-            parts.append((shape.profile, flux, width, (next(rest), next(rest)) if index else shape.position))
-        total = background + sum(part[1] for part in parts) + 1e-300
-        return Sketch(tuple(Shape(kind, flux / total, *rest) for kind, flux, *rest in parts), background / total)
-
-    def derivatives(self, values: Floats, frequency: Floats) -> tuple[Complexes, Complexes]:
-        """Visibility (n,) of `with_parameters(values)`, and its derivatives (parameter, n)."""
-        rows, roots, at = np.zeros((len(values), len(frequency)), complex), [0], 1
-        visibility, (u, v) = np.zeros(len(frequency), complex), frequency.T
-        shapes = self.with_parameters(values).shapes
-        for index, shape in enumerate(shapes):
-            profile, (a, b) = PROFILES[shape.profile].visibility, (frequency @ shape.stretch).T
-            radius = np.hypot(a, b) + 1e-12
-            amplitude, phasor = profile(np.pi * radius), np.exp(-2j * np.pi * (frequency @ shape.position))
-            slope = shape.flux * (profile(np.pi * radius + 1e-4) - amplitude) / 1e-4 * np.pi / radius * phasor
-            own = amplitude * phasor
-            widths = [a * u, b * v, a * v + b * u] if len(shape.width) == 3 else [a * u + b * v]
-            moves = [-2j * np.pi * shape.flux * own * axis for axis in (u, v)] if index else []
-            block = [own, *(slope * width for width in widths), *moves]
-            rows[at : at + len(block)] = block
-            visibility += shape.flux * own
-            roots.append(at)
-            at += len(block)
-        rows[roots] = (rows[roots] - visibility) * (2 * values[roots] / np.sum(values[roots] ** 2))[:, np.newaxis]
-        return visibility, rows
+    def about(self, index: int) -> "SourceModel":
+        """With that shape first, at the origin. Fluxes and spectral indices are then relative to its own."""
+        first = self.shapes[index]
+        shapes = [first, *self.shapes[:index], *self.shapes[index + 1 :]]
+        shapes = [
+            replace(s.moved(-first.east, -first.north), flux=s.flux / first.flux, index=s.index - first.index)
+            for s in shapes
+        ]
+        if index and math.hypot(first.east, first.north) > 0:
+            shapes = [replace(s, centred=s.centred and bool(np.hypot(*s.position) < s.diameter / 4)) for s in shapes]
+        return replace(self, shapes=tuple(shapes))
 
     def __str__(self) -> str:
-        parts = [
-            f"{shape.profile} of {shape.diameter:.3g} mas ({shape.flux:.1%})"
-            + (" at {:.2f} E, {:.2f} N".format(*shape.position) if any(shape.position) else "")
-            for shape in self.shapes
-        ]
-        return " + ".join(parts + [f"over-resolved flux ({self.background:.1%})"] * (self.background > 0.001))
+        return " + ".join(f"{shape} ({share:.1%})" for shape, share in zip(self.shapes, self.shares, strict=True))

@@ -1,1 +1,1 @@
-"""OIFITS files to and from plain arrays. Every quirk of real files ends here."""
+"""OIFITS files to and from plain arrays. What their values mean is settled in `selection`."""

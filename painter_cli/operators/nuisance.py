@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from painter_cli.arrays import Floats, Integers
+from painter_cli.runtime.jit import kernel
 
 RELATIVE_TERMS = 2
 """How many of a row's terms are fractions of the model (the gain and the tilt). The others are added to it."""
@@ -70,31 +71,55 @@ class Marginaliser:
     The squares of what is left and of the fitted terms sum to the chi-square with the full covariance of the data.
     """
 
-    def __init__(self, nuisance: Nuisance, model: Floats, error: Floats, precision: Floats | float = 1.0) -> None:
-        """`precision`, (row,), lowers the prior of rows that are outliers."""
+    def __init__(self, nuisance: Nuisance, model: Floats | float, error: Floats, scales: Floats | float = 1.0) -> None:
+        """`scales` (datum,) are roughly those of the groups, where they may be too far from 1 to linearise about it."""
         self._nuisance = nuisance
-        columns = nuisance.columns(model) / error[:, np.newaxis]
-        self.used = columns.any(axis=0)
-        self._columns = columns = columns[:, self.used]
-        self._root = np.sqrt(np.reshape(precision, (-1, 1, 1)))
+        columns = nuisance.columns(model * scales) / error[:, np.newaxis]
+        self._columns = columns = np.ascontiguousarray(columns[:, columns.any(axis=0)])
+        self._bounds = np.append(nuisance.starts, len(error))
         curvature = nuisance.row_sums(columns[:, :, np.newaxis] * columns[:, np.newaxis])
-        self._inverse = np.linalg.inv(curvature + self._root**2 * np.eye(columns.shape[1]))
-        if nuisance.groups:
-            common = np.zeros((len(error), nuisance.groups))
-            common[np.arange(len(error)), nuisance.group] = nuisance.scale * model / error
-            self._common = self._without_rows(common)
-            self._common_inverse = np.linalg.inv(np.eye(nuisance.groups) + common.T @ self._common[0])
+        self._inverse = np.linalg.inv(curvature + np.eye(columns.shape[1]))
+        self._error = error
+        self._common = self._common_columns(model) if nuisance.groups else None
+
+    def _common_columns(self, model: Floats | float) -> tuple[Floats, Floats, Floats]:
+        """What the rows' terms leave of each group's column, what they take of it, and the inverse of the curvature."""
+        nuisance = self._nuisance
+        columns = np.zeros((len(self._error), nuisance.groups))
+        columns[np.arange(len(columns)), nuisance.group] = nuisance.scale * model / self._error
+        left, terms = self._without_rows(columns)
+        return left, terms, np.linalg.inv(np.eye(nuisance.groups) + columns.T @ left)
 
     def __call__(self, residuals: Floats) -> tuple[Floats, Floats, Floats]:
         """From (datum, n) in units of the errors: what is left, the rows' terms (row, used term, n), the groups'."""
         left, terms = self._without_rows(residuals)
-        if not self._nuisance.groups:
+        if self._common is None:
             return left, terms, residuals[:0]
-        common = self._common_inverse @ (self._common[0].T @ residuals)
-        return left - self._common[0] @ common, terms - self._common[1] @ common, common
+        columns, taken, inverse = self._common
+        common = inverse @ (columns.T @ residuals)
+        return left - columns @ common, terms - taken @ common, common
 
     def _without_rows(self, residuals: Floats) -> tuple[Floats, Floats]:
-        if not self.used.any():
-            return residuals, np.zeros((len(self._nuisance.starts), 0, residuals.shape[1]))
-        terms = self._inverse @ self._nuisance.row_sums(self._columns[:, :, np.newaxis] * residuals[:, np.newaxis])
-        return residuals - np.einsum("dk,dkn->dn", self._columns, terms[self._nuisance.row]), terms
+        left, terms = np.array(residuals, order="C"), np.zeros((*self._inverse.shape[:2], residuals.shape[1]))
+        _remove_terms(self._bounds, self._columns, self._inverse, left, terms)
+        return left, terms
+
+
+@kernel
+def _remove_terms(bounds: Integers, columns: Floats, inverse: Floats, left: Floats, terms: Floats) -> None:
+    size, count = columns.shape[1], left.shape[1]
+    sums = np.empty((size, count))
+    for row in range(len(terms)):
+        for k in range(size):
+            for n in range(count):
+                sums[k, n] = 0.0
+            for d in range(bounds[row], bounds[row + 1]):
+                for n in range(count):
+                    sums[k, n] += columns[d, k] * left[d, n]
+        for k in range(size):
+            for j in range(size):
+                for n in range(count):
+                    terms[row, k, n] += inverse[row, k, j] * sums[j, n]
+            for d in range(bounds[row], bounds[row + 1]):
+                for n in range(count):
+                    left[d, n] -= columns[d, k] * terms[row, k, n]

@@ -1,57 +1,124 @@
-"""The solver's result as a solution: scored against the data as given, with its verdict."""
+"""A solved sky as a solution: drawn on the written grid, scored against the data as given, with its verdict."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from painter_cli.arrays import Floats
+from painter_cli.arrays import Columns, Floats
 from painter_cli.assessment.beam import fit_beam
-from painter_cli.assessment.bootstrap import unit_flux
-from painter_cli.assessment.verdict import find_cautions, find_faults
+from painter_cli.assessment.fit_faults import calibration_faults, fit_faults, outlier_cautions, sign_faults
+from painter_cli.assessment.image_faults import image_faults
+from painter_cli.assessment.misfits import Grouping, calibration_table, misfit_table, squares_of
 from painter_cli.config.render import to_toml
 from painter_cli.grid import Grid
 from painter_cli.model.prediction import predict
-from painter_cli.model.problems import background_share, whole
+from painter_cli.model.problems import phase_centre
+from painter_cli.model.sky import SolvedSky
+from painter_cli.model.spectral_plan import SpectralPlan
 from painter_cli.oifits.measurements import Observation
-from painter_cli.oifits.observables import OBSERVABLES, Kind
+from painter_cli.pipeline.choices import to_json
 from painter_cli.pipeline.plan import Plan
-from painter_cli.planes import Planes
 from painter_cli.products.fit_points import fit_points
 from painter_cli.products.observed import observed
-from painter_cli.products.result import FitPoints, Solution
-from painter_cli.solver.loop import COLUMNS, Solver
-from painter_cli.solver.problem import Sky
+from painter_cli.products.result import Solution
+from painter_cli.tuning.error_sizes import given_sizes
+
+_SURROUNDED = (
+    0.03  # A star found by the search gets the extension SURROUNDINGS if the image has this share of the flux.
+)
 
 
-def assess(observation: Observation, planes: Planes, plan: Plan, solver: Solver, sky: Sky) -> Solution:
-    problem, blocks, seen = plan.problem, observation.blocks, 1 - background_share(plan.problem, sky)
-    cube = unit_flux(whole(problem, sky, plan.config.image))
-    east, north = solver.admm.likelihood.free_terms.phase_centre(solver.admm.imager.visibility(sky))
-    grid = Grid(problem.grid.size, problem.grid.pixel_mas, (east, north))
-    fractions: dict[str, Floats] = {"POINT_FRACTION": sky.shares[:, 0] / seen} if problem.anchored else {}
-    fractions |= {"BACKGROUND_FRACTION": 1 - seen} if plan.config.image.background else {}
-    predictions = predict(blocks, cube, grid, planes, fractions.get("BACKGROUND_FRACTION"))
+def assess(
+    observation: Observation,
+    spectral: SpectralPlan,
+    plan: Plan,
+    solved: SolvedSky,
+    iterations: int,
+    history: dict[str, Floats],
+) -> Solution:
+    choices, config, instrument = plan.choices, plan.config, plan.choices.layout.instrument
+    blocks = choices.used(observation.blocks)
+    solved = replace(solved, origin_mas=phase_centre(plan.blocks, replace(solved, origin_mas=(0.0, 0.0))))
+    written = solved.on_planes(spectral.written)
+    predictions = predict(blocks, written.visibility)
     fit = fit_points([replace(block, error=block.file_error) for block in blocks], predictions)
-    floored = {kind: _misses(kind, points) for kind, points in fit_points(blocks, predictions).items()}
+    raw, calibrated = (
+        squares_of(blocks, predictions),
+        squares_of(plan.blocks, predict(plan.blocks, solved.visibility), instrument),
+    )
+    grouping, sources = Grouping(blocks, observation.files), choices.sources
+    faults = sign_faults(plan.blocks, [solved.visibility, *([sources.model.visibility] if sources else [])])
+    faults += fit_faults(calibrated, choices.layout.planes, grouping) or calibration_faults(
+        instrument, list(given_sizes(config.calibration))
+    )
+    grid = _written_grid(choices.grid, solved)
     return Solution(
-        cube=cube,
+        cube=written.drawn(choices.grid),
         grid=grid,
-        planes=planes,
+        planes=spectral.written,
         target=observation.target,
         files=observation.files,
-        config=to_toml(plan.config),
-        iterations=solver.iteration,
-        history=dict(zip(COLUMNS, solver.history.T, strict=True)),
-        chi2={kind: float(np.mean(_misses(kind, points) ** 2)) for kind, points in fit.items()},
+        config=to_toml(config),
+        iterations=iterations,
+        history=history,
+        chi2={kind: float(np.mean(squares.value)) for kind, squares in raw.items()},
         fit=fit,
         beam=fit_beam(fit["v2"].frequency),
-        faults=(*observation.faults, *find_faults(cube, grid, blocks, floored)),
-        warnings=(*observation.warnings, *find_cautions(cube, grid, blocks, floored)),
-        surroundings=None if not problem.anchored else (sky.cube / seen[:, np.newaxis, np.newaxis]).astype(np.float32),
-        fractions=fractions,
+        faults=(*observation.faults, *faults, *(image_faults(solved, blocks, plan.problem.samples) or choices.faults)),
+        warnings=(*observation.warnings, *choices.warnings, *_line_cautions(spectral), *outlier_cautions(calibrated)),
+        surroundings=written.drawn(choices.grid, leaving=0) if _has_central_star(written, plan) else None,
+        fractions=_fractions(written, plan),
         observed=observed(observation),
+        sources=_source_table(plan) if sources else {},
+        source_faults=(*observation.faults, *sources.faults) if sources else (),
+        contrast_limit=sources.contrast_limit if sources else None,
+        calibration=calibration_table(blocks, instrument, calibrated),
+        misfits=misfit_table(raw, calibrated, grouping),
+        calibrated_chi2={kind: float(np.mean(squares.value)) for kind, squares in calibrated.items()},
+        smearing=instrument.smearing,
+        choices=to_json({"choices": choices, "shares": written.sky.shares, "origin_mas": solved.origin_mas}),
     )
 
 
-def _misses(kind: Kind, points: FitPoints) -> Floats:
-    return OBSERVABLES[kind].residual(points.model, points.value) / points.error
+def _written_grid(grid: Grid, solved: SolvedSky) -> Grid:
+    """About the phase centre where VISPHI shows that, and otherwise about its own middle."""
+    east, north = np.add(grid.centre_mas, solved.origin_mas).tolist() if any(solved.origin_mas) else (0.0, 0.0)
+    return Grid(grid.size, grid.pixel_mas, (east, north))
+
+
+def _has_central_star(written: SolvedSky, plan: Plan) -> bool:
+    if plan.config.image.point_source:
+        return True
+    first = written.layout.components[0].shape if written.layout.components else None
+    central = first is not None and first.profile == "star" and not first.position.any()
+    return central and bool(written.sky.cube.sum(axis=(1, 2)).max() > _SURROUNDED)
+
+
+def _fractions(written: SolvedSky, plan: Plan) -> dict[str, Floats]:
+    fractions = (
+        {"POINT_FRACTION": written.sky.shares[:, 0] / written.drawn_share} if _has_central_star(written, plan) else {}
+    )
+    return fractions | ({"BACKGROUND_FRACTION": 1 - written.drawn_share} if plan.config.image.background else {})
+
+
+def _source_table(plan: Plan) -> Columns:
+    """With each shape's pixel, which is known if the image grew from the shapes."""
+    sources, grid = plan.choices.sources, plan.choices.grid
+    assert sources is not None
+    places = np.array([sources.model.shapes[index].position for index in sources.order])
+    known = plan.config.image.start == "auto" and bool(plan.choices.layout.components or plan.choices.layout.envelope)
+    places[np.isnan(sources.columns["EAST"]) | (not known)] = np.nan
+    return sources.columns | {
+        "X": (grid.east[0] - places[:, 0]) / grid.pixel_mas + 1,
+        "Y": (places[:, 1] - grid.north[0]) / grid.pixel_mas + 1,
+    }
+
+
+def _line_cautions(spectral: SpectralPlan) -> list[str]:
+    widths = spectral.written.wave_max - spectral.written.wave_min
+    return [
+        f"the source changes in a line at {(low + high) / 2 * 1e6:.5g} um, which these planes average away; "
+        'data.planes = "auto" or "native" keeps it'
+        for low, high in spectral.lines
+        if widths[spectral.written.nearest(np.array([(low + high) / 2]))[0]] > 1.5 * (high - low)
+    ]

@@ -9,8 +9,8 @@ import numpy as np
 from painter_cli.config.schema import Config
 from painter_cli.dates import calendar_date, iso_time, spans
 from painter_cli.errors import PainterError
-from painter_cli.model.binning import choose_planes
 from painter_cli.model.field import default_grid, frequency_range
+from painter_cli.model.spectral_plan import plan_planes
 from painter_cli.oifits.contents import Contents, Table
 from painter_cli.oifits.measurements import Observation
 from painter_cli.oifits.observables import KINDS, OBSERVABLES
@@ -139,7 +139,10 @@ def _night_lines(nights: Sequence[Record]) -> list[str]:
 
 
 def _grid(observation: Observation, config: Config) -> Record:
-    grid, planes = default_grid(observation.blocks, config.image), choose_planes(observation.blocks, config.data.planes)
+    grid, planes = (
+        default_grid(observation.blocks, config.image),
+        plan_planes(observation.blocks, config.data.planes, False).written,
+    )
     return {
         "size": grid.size,
         "pixel_mas": grid.pixel_mas,

@@ -25,15 +25,18 @@ def run_main_solve(plan: Plan, solver: Solver, save: Save | None, show_bar: bool
     config = plan.config
 
     def checkpoint() -> bool:
-        return save is not None and save(Checkpoint(config, plan.area, solver.state()))
+        return save is not None and save(checkpoint_of(plan, solver))
 
     budget, interval = config.solver.iterations, config.solver.checkpoint_seconds
     every = max(50, budget // 1000 * 50)
-    with held_signals() if save else nullcontext(()) as signals, _bar(solver.iteration, budget, show_bar) as tick:
+    with (
+        held_signals() if save else nullcontext(()) as signals,
+        progress_bar(solver.iteration, budget, show_bar) as tick,
+    ):
         last_saved = time.monotonic()
         while solver.iteration < budget and not signals:
             row = solver.advance(budget)
-            tick()
+            tick(1)
             if row and (solver.iteration % every == 0 or solver.iteration == budget):
                 tell_progress(row)
             if time.monotonic() - last_saved > interval:
@@ -45,10 +48,14 @@ def run_main_solve(plan: Plan, solver: Solver, save: Save | None, show_bar: bool
     return solver.finish()
 
 
+def checkpoint_of(plan: Plan, solver: Solver) -> Checkpoint:
+    return Checkpoint(plan.config, choices=plan.choices, area=plan.area, state=solver.state())
+
+
 @contextmanager
-def _bar(done: int, budget: int, show: bool) -> Iterator[Callable[[], object]]:
+def progress_bar(done: int, budget: int, show: bool) -> Iterator[Callable[[int], object]]:
     if not show:
-        yield lambda: None
+        yield lambda count: None
         return
     from tqdm import tqdm
 

@@ -3,12 +3,15 @@
 import logging
 import math
 import time
+from collections import Counter
 from dataclasses import asdict
+from typing import Any
 
+from painter_cli.arrays import Columns
+from painter_cli.model.spectral_plan import SpectralPlan
 from painter_cli.oifits.measurements import Observation
 from painter_cli.oifits.observables import OBSERVABLES
 from painter_cli.pipeline.plan import Plan
-from painter_cli.planes import Planes
 from painter_cli.products.log import OPENING
 from painter_cli.products.result import Solution
 from painter_cli.version import __version__
@@ -28,7 +31,25 @@ _HEADINGS = (
 )
 
 
-def tell_inputs(observation: Observation, planes: Planes) -> None:
+_SIZES = {
+    "ERROR_FACTOR": "error bars times {:g}",
+    "GAIN": "gains of {:.1%}",
+    "TILT": "tilts of {:.1%}",
+    "OFFSET": "offsets of {:g} deg",
+    "CORRELATED": "{:g} of an error bar common to each row",
+    "LOST_ROWS": "{} rows that are outliers",
+}
+_SOURCE_WORDS = {
+    "FRACTION": "share of the flux",
+    "DIAMETER": "diameter",
+    "SEPARATION": "separation",
+    "ANGLE": "position angle",
+    "RATIO": "flux ratio",
+}
+
+
+def tell_inputs(observation: Observation, spectral: SpectralPlan) -> None:
+    planes = spectral.written
     logger.info("%s %s, %s", OPENING, __version__, time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime()))
     for file in observation.files:
         logger.info("Input: %s (SHA-256 %s)", file.path, file.sha256[:16])
@@ -37,6 +58,14 @@ def tell_inputs(observation: Observation, planes: Planes) -> None:
     for warning in observation.warnings:
         logger.warning("%s", warning)
     logger.info("Planes: %d, centred from %.5g to %.5g um.", len(planes), planes.wave[0] * 1e6, planes.wave[-1] * 1e6)
+    for low, high in spectral.lines:
+        logger.info("The source changes in a line from %.5g to %.5g um.", low * 1e6, high * 1e6)
+    if len(spectral.solved) < len(planes):
+        logger.info(
+            "They are interpolated from %d that are solved, %d of them in lines.",
+            len(spectral.solved),
+            spectral.in_line.sum(),
+        )
 
 
 def tell_plan(plan: Plan, transforms: list[str]) -> None:
@@ -46,6 +75,8 @@ def tell_plan(plan: Plan, transforms: list[str]) -> None:
         plan.config.image.start,
         ", ".join(f"{k} = {v:g}" for k, v in weights.items()) or "none",
     )
+    if parts := plan.choices.layout.components:
+        logger.info("Solved beside the image: %s.", "; ".join(str(part.shape) for part in parts))
     samples = plan.problem.samples
     logger.info(
         "Solving for %d Fourier samples (transform: %s) and %d phases; the noise scale is %.4g.",
@@ -75,8 +106,69 @@ def tell_outcome(solution: Solution, observation: Observation, outliers: int) ->
         "Reduced chi-square of the cube: %s.",
         ", ".join(f"{OBSERVABLES[k].label} {v:.3g}" for k, v in solution.chi2.items()),
     )
+    _tell_calibration(solution)
+    _tell_sources(solution)
     for warning in solution.warnings[len(observation.warnings) :]:
         logger.warning("%s", warning)
     for fault in solution.faults:
         logger.warning("the quality is poor, because %s", fault)
     logger.info("Quality: %s.", solution.quality)
+
+
+def _rows(table: Columns) -> list[dict[str, Any]]:
+    return [
+        dict(zip(table, values, strict=True))
+        for values in zip(*(column.tolist() for column in table.values()), strict=True)
+    ]
+
+
+def _tell_calibration(solution: Solution) -> None:
+    chi2 = ", ".join(f"{OBSERVABLES[kind].label} {value:.3g}" for kind, value in solution.calibrated_chi2.items())
+    logger.info("After the calibration terms: %s. Smearing: %g times EFF_BAND.", chi2, solution.smearing)
+    for row in _rows(solution.calibration):
+        sizes = [
+            text.format(row[name])
+            for name, text in _SIZES.items()
+            if row[name] > 0 and (name, row[name]) != ("ERROR_FACTOR", 1)
+        ]
+        logger.info(
+            "  %s of %s: %s",
+            OBSERVABLES[row["KIND"]].label,
+            row["INSTRUMENT"],
+            ", ".join(sizes) or "the error bars as given",
+        )
+    groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for row in _rows(solution.misfits):
+        groups.setdefault((row["GROUP"], row["NAME"]), []).append(row)
+    counts = Counter(group for group, _ in groups)
+    for (group, name), rows in groups.items():
+        scale = "".join(f"; V2 is scaled by {row['SCALE']:.3f}" for row in rows if abs(row["SCALE"] - 1) > 1e-3)
+        if counts[group] > 1 or scale:
+            fits = ", ".join(
+                f"{OBSERVABLES[r['KIND']].label} {r['CHI2']:.3g} ({r['CHI2_CALIBRATED']:.3g} after)" for r in rows
+            )
+            logger.info("  %s %s: %s%s", group, name, fits, scale)
+
+
+def _tell_sources(solution: Solution) -> None:
+    if not solution.sources:
+        return
+    logger.info("Sources (%s), with lengths in mas:", solution.sources_quality)
+    for number, row in enumerate(_rows(solution.sources)):
+        names = ("FRACTION", "DIAMETER", *(("SEPARATION", "ANGLE", "RATIO") if number else ()))
+        values = [
+            f"{_SOURCE_WORDS[name]} {_with_error(row[name], row[f'{name}_ERR'])}"
+            for name in names
+            if not math.isnan(row[name])
+        ]
+        logger.info("  %s: %s", row["KIND"], ", ".join(values))
+    if solution.contrast_limit is not None:
+        logger.info("  A further star would have been seen from a flux ratio of %g.", solution.contrast_limit)
+    for fault in solution.source_faults:
+        logger.info("  They are poor, because %s.", fault)
+
+
+def _with_error(value: float, error: float) -> str:
+    """To two figures of the error."""
+    places = max(1 - math.floor(math.log10(error)), 0) if 1e-12 < error < math.inf else 3
+    return f"{value:.{places}f} +- {error:.{places}f}"

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from painter_cli.errors import ConfigError, InputError, PainterError
 from painter_cli.pipeline.checkpoint import Checkpoint, save_checkpoint
 from painter_cli.pipeline.outputs import Outputs
 from painter_cli.pipeline.request import Request, read_request
-from painter_cli.pipeline.resume import asks_nothing_new, begin_afresh, find_finished, resumption
+from painter_cli.pipeline.resume import asks_nothing_new, begin_afresh, find_finished, resumption, stored_sky
 from painter_cli.pipeline.solve import solve
 from painter_cli.products.log import RunLog, collect_log, write_log
 from painter_cli.products.result import Solution
@@ -74,7 +74,11 @@ def _save(outputs: Outputs, request: Request, log: RunLog, checkpoint: Checkpoin
     except PainterError as error:
         logger.warning("%s", error)
         return False
-    _log_unfinished(outputs, log, f"Checkpoint written at iteration {checkpoint.iteration}.")
+    _log_unfinished(
+        outputs,
+        log,
+        f"Checkpoint written {f'at iteration {checkpoint.iteration}' if checkpoint.state else 'in the search'}.",
+    )
     return True
 
 
@@ -89,7 +93,12 @@ def _write_companions(outputs: Outputs, request: Request, solution: Solution) ->
     if outputs.with_model:
         from painter_cli.products.model_oifits import write_model
 
-        write_model(outputs.model, request.observation, solution)
+        choices, sky = stored_sky(solution, request)
+        write_model(
+            outputs.model,
+            replace(request.observation, blocks=tuple(choices.used(request.observation.blocks))),
+            sky.visibility,
+        )
         logger.info("Wrote %s.", outputs.model)
     if outputs.with_report:
         from painter_cli.products.report import write_report

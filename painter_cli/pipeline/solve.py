@@ -8,15 +8,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from painter_cli.assessment.bootstrap import bootstrap_sigma
 from painter_cli.errors import DivergedError
+from painter_cli.model.sky import SolvedSky
 from painter_cli.pipeline.assess import assess
+from painter_cli.pipeline.checkpoint import Checkpoint
+from painter_cli.pipeline.error_map import error_map
 from painter_cli.pipeline.main_solve import Save, run_main_solve
 from painter_cli.pipeline.narrate import tell_outcome, tell_plan
+from painter_cli.pipeline.progress import Progress
 from painter_cli.pipeline.request import Request
 from painter_cli.pipeline.resume import Begin
 from painter_cli.products.result import Solution
 from painter_cli.runtime.workers import start_workers
+from painter_cli.solver.loop import COLUMNS
 
 logger = logging.getLogger(__name__)
 
@@ -28,20 +32,22 @@ def solve(
     save: Save | None = None,
     show_bar: bool = False,
 ) -> Solution:
-    observation, planes, lap = request.observation, request.planes, _Laps()
+    observation, lap = request.observation, _Laps()
+    keep = None if save is None else lambda stages: save(Checkpoint(request.config, stages))
     with start_workers(threads) as workers, _overflow_as_divergence():
-        plan, solver = begin(request, workers)
+        beginning = begin(request, workers, Progress(save=keep, seconds=request.config.solver.checkpoint_seconds))
+        plan, solver = beginning.plan, beginning.solver
         tell_plan(plan, solver.admm.imager.transforms)
         lap("to plan")
-        sky = plan.start if plan.solved else run_main_solve(plan, solver, save, show_bar)
+        solved = beginning.finished or SolvedSky(plan.choices.layout, run_main_solve(plan, solver, save, show_bar))
         lap("to solve")
-        solution = replace(assess(observation, planes, plan, solver, sky), settings_hash=request.settings_hash)
+        history = dict(zip(COLUMNS, solver.history.T, strict=True))
+        solution = assess(observation, request.spectral, plan, solved, solver.iteration, history)
+        solution = replace(solution, settings_hash=request.settings_hash)
         tell_outcome(solution, observation, solver.admm.likelihood.outliers)
         lap("to assess")
-        if samples := plan.config.uncertainty.samples:
-            logger.info("Bootstrap: %d samples.", samples)
-            sigma = bootstrap_sigma(observation.blocks, planes, plan.problem, plan.weights, sky, plan.config, workers)
-            solution = replace(solution, sigma=sigma)
+        if plan.config.uncertainty.samples:
+            solution = replace(solution, sigma=error_map(request, beginning, solved, solution, workers, save, show_bar))
             lap("to bootstrap")
     logger.info("Time: %s; threads: %d.", ", ".join(lap.times), workers.count)
     return solution

@@ -6,22 +6,20 @@ from pathlib import Path
 from astropy.io import fits
 
 from painter_cli.atomic import atomic_write
-from painter_cli.model.prediction import Prediction, predict
+from painter_cli.model.prediction import Prediction, Visibility, predict
 from painter_cli.oifits import columns
 from painter_cli.oifits.measurements import Block, Observation
 from painter_cli.oifits.merge import merge
 from painter_cli.oifits.observables import KIND_OF_TABLE
 from painter_cli.products.model_columns import with_model
-from painter_cli.products.result import Solution
 from painter_cli.version import __version__
 
 FORMAT = 1
 
 
-def write_model(path: Path, observation: Observation, solution: Solution) -> None:
+def write_model(path: Path, observation: Observation, sky: Visibility) -> None:
     """Write atomically. The data stay as they were given; the model is NaN wherever a datum was not used."""
-    background = solution.fractions.get("BACKGROUND_FRACTION")
-    predictions = predict(observation.blocks, solution.cube, solution.grid, solution.planes, background)
+    predictions = predict(observation.blocks, sky)
     fitted: dict[tuple[int, int], list[tuple[Block, Prediction]]] = {}
     for block, prediction in zip(observation.blocks, predictions, strict=True):
         fitted.setdefault((block.file, block.hdu), []).append((block, prediction))

@@ -137,10 +137,8 @@ def _visibility_penalties(samples: Samples) -> Floats:
 
     A lower penalty converges faster but can oscillate near a null of the visibility; the loop then raises it.
     """
-    flux = samples.bounds[:-1]
-    rho = 0.5 * np.maximum(
-        samples.information, _LEAST_INFORMATION * np.median(samples.information[samples.information > 0])
-    )
+    flux, information = samples.bounds[:-1], samples.information
+    rho = 0.5 * np.maximum(information, _LEAST_INFORMATION * np.median(information[information > 0]))
     rho[flux] = _FLUX_PENALTY * np.add.reduceat(rho, flux)
     return rho
 

@@ -26,10 +26,8 @@ COLUMNS = (
 )
 _BANDWIDTH_EVERY = 5  # iterations between corrections for the width of planes and channels
 _MOST_DATA_PENALTY, _MOST_IMAGE_PENALTY = 64, 8  # factors by which the penalties of F x and of positivity may be raised
-_LAG, _LAG_PER_DATUM = (
-    1.1,
-    0.05,
-)  # The positive cube lags behind x if its misfit is larger by this factor and this term.
+# The positive cube lags behind x if its misfit is larger by this factor and this term.
+_LAG, _LAG_PER_DATUM = 1.1, 0.05
 
 
 @dataclass(frozen=True)
@@ -147,7 +145,7 @@ class Solver:
     def state(self) -> dict[str, np.ndarray]:
         """Named arrays from which `restore` carries on exactly."""
         guide = {f"guide_{field.name}": getattr(self.admm.guide, field.name) for field in fields(Guide)}
-        arrays = {f"array_{index}": array for index, array in enumerate(self.admm.arrays)}
+        arrays = dict(zip(self._names, self.admm.arrays, strict=True))
         best = {"best_cube": self._best.cube, "best_shares": self._best.shares, "least": np.array(self._least)}
         return {
             "iteration": np.array(self.iteration),
@@ -164,5 +162,10 @@ class Solver:
         self._image_penalty = float(state["image_penalty"])
         self.admm.positivity.set_penalty(self._image_penalty * self.admm.positivity.rho)
         self.admm.adapt(Guide(*(state[f"guide_{field.name}"] for field in fields(Guide))))
-        for index, array in enumerate(self.admm.arrays):
-            array[...] = state[f"array_{index}"]
+        for name, array in zip(self._names, self.admm.arrays, strict=True):
+            array[...] = state[name]
+
+    @property
+    def _names(self) -> list[str]:
+        """The sky's arrays have names of their own, by which any later version can start from them."""
+        return ["cube", "shares", *(f"array_{index}" for index in range(2, len(self.admm.arrays)))]

@@ -21,6 +21,7 @@ class Weights:
     total_variation: float = 0.0
     reweighting: float = 0.0
     smoothness: float = 0.0
+    envelope: float = 0.0
     chromatic: float = 0.0
     sparsity: float = 0.0
     wavelets: tuple[str, ...] = ()
@@ -39,7 +40,9 @@ def make_priors(problem: Problem, weights: Weights, rho: float, guide: Guide) ->
     """
     shape, resolution, noise = problem.shape, problem.resolution, problem.samples.noise_scale
     grey, colour = noise / shape[0] ** 0.5, problem.samples.colour_noise_scale
-    positivity = Positivity(problem, 2 * rho, weights.compactness * noise, weights.sparsity * grey)
+    positivity = Positivity(
+        problem, 2 * rho, weights.compactness * noise, weights.sparsity * grey, weights.envelope > 0
+    )
     priors: list[Prior] = [positivity]
     chromatic = weights.chromatic * (shape[0] > 1)
     if weights.spatial:
@@ -48,12 +51,14 @@ def make_priors(problem: Problem, weights: Weights, rho: float, guide: Guide) ->
         priors.append(TotalVariation(shape, 2 * rho, weights.total_variation * grey * resolution, weights.reweighting))
     if weights.spectral and shape[0] > 1:
         priors.append(SpectralSparsity(shape, rho, weights.spectral * colour))
-    if weights.smoothness or chromatic:
+    colours = chromatic * colour * resolution**2
+    if weights.envelope:
         priors.append(
-            Smoothness(
-                shape, 2 * rho, weights.smoothness * grey * resolution**2, chromatic * colour * resolution**2, guide
-            )
+            Smoothness(shape, 2 * rho, weights.envelope * grey * resolution**2, colours, guide, enveloped=True)
         )
+    if weights.smoothness or (chromatic and not weights.envelope):
+        own = weights.smoothness * grey * resolution**2
+        priors.append(Smoothness(shape, 2 * rho, own, 0.0 if weights.envelope else colours, guide))
     for prior in priors:
         prior.adapt(guide)
     return positivity, priors

@@ -8,6 +8,7 @@ from scipy import ndimage, signal
 from tests.pipeline.runs import (
     COMPANION,
     CUBE,
+    NO_SEARCH,
     assert_binary,
     cheap,
     observe,
@@ -82,7 +83,9 @@ def test_each_transform(tmp_path, transform):
 
 
 def test_the_dirac_start(tmp_path, sample_data):
-    settings = sets("image.start=dirac", "regularization.tune=false", "image.size=64", "image.pixel_mas=0.6")
+    settings = sets(
+        *NO_SEARCH, "image.start=dirac", "regularization.tune=false", "image.size=64", "image.pixel_mas=0.6"
+    )
     messages = run(tmp_path, sample_data / "two_stars.oifits", "-o", CUBE, *settings)
     assert "Starts tried" not in messages
     (cube, offsets), (truth, true_offsets) = sky(tmp_path / CUBE), sky(sample_data / "two_stars.truth.fits")
@@ -93,7 +96,7 @@ def test_the_dirac_start(tmp_path, sample_data):
 def test_a_coarse_run_starts_a_finer_one(tmp_path):
     observe(tmp_path)
     run(tmp_path, *cheap("image.pixel_mas=0.7", "image.size=48", "data.planes=1"), "-o", "coarse.fits")
-    assert "Starts tried" not in run(tmp_path, *cheap("image.start=coarse.fits", "image.pixel_mas=0.35"))
+    assert "Starts tried" not in run(tmp_path, *cheap(*NO_SEARCH, "image.start=coarse.fits", "image.pixel_mas=0.35"))
     assert fits.getdata(tmp_path / CUBE).shape == (2, 96, 96)
     assert_binary(tmp_path / CUBE)
 

@@ -13,11 +13,11 @@ from astropy.io import fits
 
 from painter_cli.pipeline.outputs import Outputs, default_cube
 from tests.oifits.handmade import MAS, WAVE, remove_trend
-from tests.pipeline.runs import CUBE, LOG, cheap, contents, finish, observe, run, sky, start
+from tests.pipeline.runs import CUBE, LOG, NO_SEARCH, cheap, contents, finish, observe, run, sky, start
 
 TABLES = {"CHI2V2": ("OI_VIS2", "VIS2DATA", "VIS2ERR"), "CHI2T3": ("OI_T3", "T3PHI", "T3PHIERR")}
 TABLES["CHI2VIS"] = ("OI_VIS", "VISPHI", "VISPHIERR")
-POOR = ("image.start=dirac", "image.size=16", "solver.iterations=5")
+POOR = (*NO_SEARCH, "image.start=dirac", "image.size=16", "solver.iterations=5")
 
 
 @pytest.fixture(scope="module", params=[0, 1, 2], ids=["absolute", "offset", "offset+delay"])
@@ -26,7 +26,8 @@ def finished(request, tmp_path_factory):
     folder, terms = tmp_path_factory.mktemp("finished"), request.param
     header = {"PHITYP": "differential", "PHIORDER": terms - 1} if terms else {"PHITYP": "absolute"}
     observe(folder, shift=(0.0, 0.0) if terms == 2 else (3.0, 2.0), terms=terms, vis_header=header)
-    run(folder, *cheap("data.planes=3", "data.v2_error_floor=0.02"), "--write-model")
+    pixels_alone = "image.components=false", "calibration.smearing=0"  # so that the cube's transform is the whole model
+    run(folder, *cheap("data.planes=3", "data.v2_error_floor=0.02", *pixels_alone), "--write-model")
     return folder, terms
 
 

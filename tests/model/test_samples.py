@@ -11,7 +11,7 @@ from painter_cli.model.binning import choose_planes
 from painter_cli.model.prediction import predict
 from painter_cli.model.samples import build_samples
 from painter_cli.oifits.observables import wrap
-from tests.made import BINARY, MAS, MODELS, WAVE, block, coverage, image_of, stars, visphi
+from tests.made import BINARY, MAS, MODELS, WAVE, block, coverage, image_of, sky_of, stars, visphi
 
 PAIRS, TRIANGLES = coverage()
 FINE = np.linspace(1.5e-6, 1.8e-6, 240)
@@ -92,8 +92,8 @@ def test_prediction_of_every_observable(size):
     blocks = [block("v2", PAIRS, scene=scene), block("t3phi", TRIANGLES, scene=scene)]
     blocks += [visphi(model, PAIRS, scene=scene) for model in MODELS] + [visphi("refmap", PAIRS[:3], FINE, scene)]
     blocks[0].usable[3, 1] = blocks[4].usable[2, 0] = False
-    cube = np.array([image_of(BINARY, grid, 0.5)] * 3)
-    for made, prediction in zip(blocks, predict(blocks, cube, grid, choose_planes(blocks, 3)), strict=True):
+    sky = sky_of([image_of(BINARY, grid, 0.5)] * 3, grid, choose_planes(blocks, 3))
+    for made, prediction in zip(blocks, predict(blocks, sky), strict=True):
         np.testing.assert_array_equal(np.isfinite(prediction.model), made.usable)
         np.testing.assert_allclose(wrap(prediction.model - made.value)[made.usable], 0, atol=1e-6)
 
@@ -101,7 +101,7 @@ def test_prediction_of_every_observable(size):
 def test_prediction_takes_each_channel_from_its_plane_and_dims_it_by_the_background():
     grid, made, other = Grid(48, 0.3), block("v2", PAIRS), ((0.5, 0.0, 2.0), (0.5, 1.0, 0.0))
     cube = np.array([image_of(parts, grid, 0.5) for parts in (BINARY, other)])
-    (prediction,) = predict([made], cube, grid, choose_planes([made], 2), np.array([0.0, 0.2]))
+    (prediction,) = predict([made], sky_of(cube, grid, choose_planes([made], 2), (0.0, 0.2)))
     first, second = (block("v2", PAIRS, scene=stars(parts, 0.5)).value for parts in (BINARY, other))
     np.testing.assert_allclose(prediction.model, np.hstack([first[:, :3], 0.64 * second[:, 3:]]), atol=1e-6)
 
@@ -110,5 +110,5 @@ def test_prediction_against_many_other_channels_follows_the_cube_and_not_the_dat
     grid, wave = Grid(48, 0.3), FINE[::6]
     truth = visphi("refmap", PAIRS, wave, stars(sigma=0.5))
     blank = replace(truth, value=np.zeros_like(truth.value))
-    (prediction,) = predict([blank], image_of(BINARY, grid, 0.5)[np.newaxis], grid, choose_planes([blank], 1))
+    (prediction,) = predict([blank], sky_of([image_of(BINARY, grid, 0.5)], grid, choose_planes([blank], 1)))
     np.testing.assert_allclose(prediction.model, truth.value, atol=1e-6)

@@ -23,14 +23,16 @@ def samples_of(*blocks):
 
 def misses(samples, scene=SCENE):
     angle = np.angle(scene(samples.frequency))
-    return samples.phases.residual(angle, samples.phases.fit_free(angle, samples.phase, samples.kappa), samples.phase)
+    return samples.phases.operator.residual(
+        angle, samples.phases.operator.fit_free(angle, samples.phases.value, samples.phases.kappa), samples.phases.value
+    )
 
 
 def test_closure_phases_are_those_of_the_triple_product():
     made = block("t3phi", TRIANGLES, scene=SCENE)
     samples = samples_of(made)
-    assert samples.closure.all()
-    model = samples.phases.forward(np.angle(SCENE(samples.frequency)))
+    assert samples.phases.closure.all()
+    model = samples.phases.operator.forward(np.angle(SCENE(samples.frequency)))
     np.testing.assert_allclose(wrap(model - made.value.ravel()), 0, atol=1e-9)
 
 
@@ -41,14 +43,14 @@ def test_each_model_fits_its_own_scene_and_not_the_mirror_image(model):
         made.usable[::2, 0] = made.usable[1::3, 3] = False
         made.value[~made.usable] = np.nan
     samples = samples_of(made, block("t3phi", TRIANGLES, scene=SCENE))
-    assert (~samples.closure).sum() == made.usable.sum() - len(PAIRS) * (model in ("reference", "adjacent"))
+    assert (~samples.phases.closure).sum() == made.usable.sum() - len(PAIRS) * (model in ("reference", "adjacent"))
     np.testing.assert_allclose(misses(samples), 0, atol=1e-7)
-    assert np.abs(misses(samples, lambda frequency: SCENE(-frequency))[~samples.closure]).max() > 0.03
+    assert np.abs(misses(samples, lambda frequency: SCENE(-frequency))[~samples.phases.closure]).max() > 0.03
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_adjoint_and_whole_turns(model):
-    phases = samples_of(visphi(model, PAIRS), block("t3phi", TRIANGLES)).phases
+    phases = samples_of(visphi(model, PAIRS), block("t3phi", TRIANGLES)).phases.operator
     generator, (data, count) = np.random.default_rng(0), phases.matrix.shape
     phase, values = generator.uniform(-1, 1, count), generator.normal(size=data)
     assert phases.forward(phase) @ values == pytest.approx(phase @ phases.adjoint(values))
@@ -61,7 +63,7 @@ def test_any_channel_is_the_reference(channel):
     samples = samples_of(visphi("reference", PAIRS, scene=SCENE, reference_channel=channel))
     phase = block("visphi", PAIRS, scene=SCENE).value
     expected = np.delete(phase - phase[:, [channel]], channel, axis=1).ravel()
-    model = samples.phases.forward(np.angle(SCENE(samples.frequency)))
+    model = samples.phases.operator.forward(np.angle(SCENE(samples.frequency)))
     np.testing.assert_allclose(wrap(model - expected), 0, atol=1e-9)
 
 
@@ -92,7 +94,7 @@ def test_all_other_channels_of_hundreds_cost_no_more_than_an_offset():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4 * made.reference_map.nbytes
-    assert samples.phases.matrix.nnz == made.usable.sum()
+    assert samples.phases.operator.matrix.nnz == made.usable.sum()
     np.testing.assert_allclose(misses(samples), 0, atol=1e-9)
 
 

@@ -16,6 +16,7 @@ from tests.oifits.handmade import MAS, binary, save
 CUBE, LOG, CHECKPOINT = "obs.cube.fits", "obs.cube.log", "obs.cube.checkpoint.npz"
 COMPANION, RATIO = np.array([14.0, -6.0]), 0.4  # mas East and North, and flux, as in `handmade.visibility`
 CHEAP = ("regularization.tune=false", "data.planes=2", "solver.iterations=150")
+NO_SEARCH = ("calibration.learn=false", "output.sources=false")  # with a given start and fixed weights
 
 
 def observe(folder, shift=(0.0, 0.0), turned=False, **options):

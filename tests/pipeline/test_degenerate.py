@@ -1,12 +1,15 @@
 """Meagre and odd observations, from the plan to the verdict."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from painter_cli.config.schema import Config, ImageConfig, RegularizationConfig
-from painter_cli.model.binning import choose_planes
 from painter_cli.model.problems import solve_briefly
-from painter_cli.oifits.measurements import Observation, Target
+from painter_cli.model.sky import SolvedSky
+from painter_cli.model.spectral_plan import plan_planes
+from painter_cli.oifits.measurements import InputFile, Observation, Target
 from painter_cli.pipeline.assess import assess
 from painter_cli.pipeline.plan import plan_run
 from painter_cli.runtime.workers import Workers
@@ -20,10 +23,13 @@ SCENE, FEW = stars(sigma=0.5), WAVE[::2]
 
 def solved(blocks, tune=False, **image):
     config = Config(image=ImageConfig(**image), regularization=RegularizationConfig(tune=tune))
-    observation, planes = Observation(Target("made", 0, 0), (), tuple(blocks)), choose_planes(blocks, 3)
-    plan = plan_run(observation, planes, config, Workers())
-    sky, solver = solve_briefly(plan.problem, plan.weights, plan.start, 300)
-    solution = assess(observation, planes, plan, solver, sky)
+    observation, spectral = (
+        Observation(Target("made", 0, 0), (InputFile(Path("made.oifits"), ""),), tuple(blocks)),
+        plan_planes(blocks, 3, False),
+    )
+    plan = plan_run(blocks, spectral, config, Workers())
+    sky = SolvedSky(plan.choices.layout, solve_briefly(plan.problem, plan.weights, plan.start, 300))
+    solution = assess(observation, spectral, plan, sky, 300, {})
     assert solution.cube.min() >= 0
     np.testing.assert_allclose(solution.cube.sum(axis=(1, 2)), 1, atol=1e-5)
     return solution

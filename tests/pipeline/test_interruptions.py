@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
-from tests.pipeline.runs import CHECKPOINT, CUBE, LOG, cheap, contents, finish, observe, run, start
+from tests.pipeline.runs import CHECKPOINT, CUBE, LOG, NO_SEARCH, cheap, contents, finish, observe, run, start
 
-QUICK = ("image.start=dirac", "image.size=32", "solver.iterations=30")
+QUICK = (*NO_SEARCH, "image.start=dirac", "image.size=32", "solver.iterations=30")
 AT_ITERATION = """
 from painter_cli.solver.loop import Solver
 advance = Solver.advance

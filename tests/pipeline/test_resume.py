@@ -6,10 +6,21 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
-from tests.pipeline.runs import CHECKPOINT, CUBE, LOG, assert_binary, cheap, contents, observe, run, stored_config
+from tests.pipeline.runs import (
+    CHECKPOINT,
+    CUBE,
+    LOG,
+    NO_SEARCH,
+    assert_binary,
+    cheap,
+    contents,
+    observe,
+    run,
+    stored_config,
+)
 
 KEEP = "solver.keep_checkpoint=true"
-QUICK = ("image.start=dirac", "image.size=32", "solver.iterations=30")
+QUICK = (*NO_SEARCH, "image.start=dirac", "image.size=32", "solver.iterations=30")
 
 
 @pytest.fixture
@@ -46,13 +57,21 @@ def test_other_settings_or_data_are_refused(stopped):
     assert not (stopped / CHECKPOINT).exists()
 
 
-@pytest.mark.parametrize("change", [{"format": 2}, {"program": "0.0.1"}])
-def test_another_version_is_refused(stopped, change):
+def relabel(stopped, **change):
     with np.load(stopped / CHECKPOINT, allow_pickle=False) as archive:
         arrays = dict(archive)
     arrays["about"] = np.array(json.dumps(json.loads(str(arrays["about"])) | change))
     np.savez(stopped / CHECKPOINT, **arrays)
-    assert_refused(stopped, "from another version", *cheap(*QUICK))
+
+
+def test_a_later_format_is_refused(stopped):
+    relabel(stopped, format=3)
+    assert_refused(stopped, "from a later version", *cheap(*QUICK))
+
+
+def test_another_version_of_the_program_carries_on_as_a_warm_start(stopped):
+    relabel(stopped, program="0.0.1")
+    assert "at iteration 30, as a warm start" in run(stopped, *cheap(*QUICK, "solver.iterations=50"), "--resume")
 
 
 def test_a_damaged_checkpoint_is_refused(stopped):

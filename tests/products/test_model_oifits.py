@@ -1,6 +1,5 @@
 import shutil
 import subprocess
-from types import SimpleNamespace
 
 import numpy as np
 import oifits
@@ -13,6 +12,7 @@ from painter_cli.grid import Grid
 from painter_cli.model.binning import choose_planes
 from painter_cli.products.model_oifits import write_model
 from painter_cli.selection.observation import load_observation
+from tests.made import sky_of
 from tests.oifits.handmade import WAVE, add_column, amplitudes, binary, instrument, save, table, visibility
 
 OBSERVABLES = {
@@ -22,11 +22,10 @@ OBSERVABLES = {
 }
 
 
-def true_binary(observation, **fractions):
+def true_binary(observation, background=0.0):
     cube = np.zeros((1, 32, 32), np.float32)
     cube[0, 16, 16], cube[0, 16 - 6, 16 - 14] = 1 / 1.4, 0.4 / 1.4
-    planes = choose_planes(observation.blocks, 1)
-    return SimpleNamespace(cube=cube, grid=Grid(32, 1.0), planes=planes, fractions=fractions)
+    return sky_of(cube, Grid(32, 1.0), choose_planes(observation.blocks, 1), background)
 
 
 def write(paths, output, **keys):
@@ -81,7 +80,7 @@ def test_only_used_data_have_a_model_even_in_an_earlier_model_file(tmp_path):
 
 def test_background_scales_the_model(tmp_path):
     observation = load_observation([save(binary(), tmp_path / "obs.fits")], DataConfig())
-    write_model(tmp_path / "model.oifits", observation, true_binary(observation, BACKGROUND_FRACTION=np.array([0.5])))
+    write_model(tmp_path / "model.oifits", observation, true_binary(observation, 0.5))
     data = fits.getdata(tmp_path / "model.oifits", "OI_VIS2")
     np.testing.assert_allclose(data["NS_MODEL_VIS2DATA"], data["VIS2DATA"] / 4, atol=1e-5)
 

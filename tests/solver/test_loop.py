@@ -7,6 +7,7 @@ from painter_cli.config.schema import Config, DataConfig
 from painter_cli.errors import DivergedError
 from painter_cli.grid import Grid
 from painter_cli.model.binning import choose_planes
+from painter_cli.model.layout import Layout
 from painter_cli.model.problems import make_problem, source_area
 from painter_cli.runtime.workers import Workers, start_workers
 from painter_cli.solver.admm import Admm
@@ -20,7 +21,7 @@ from tests.made import WAVE, coverage, image_of, observed, stars, visphi
 GRID = Grid(36, 0.45)
 PARTS = ((0.75, -0.75, 0.5), (0.25, 2.25, -1.5))
 SCENE, TRUTH = stars(PARTS, 0.7), image_of(PARTS, GRID, 0.7)
-EVERY_PRIOR = Weights(0.03, 0.03, 0.1, 0.1, 0.03, 0.5, 0.03, 0.1, 0.03, ("haar", "db2"))
+EVERY_PRIOR = Weights(0.03, 0.03, 0.1, 0.1, 0.03, 0.5, 0.03, 0.1, 0.1, 0.03, ("haar", "db2"))
 
 
 def data():
@@ -28,7 +29,7 @@ def data():
 
 
 def solver_of(blocks, weights=PRIORS["smooth"], workers=None, **options):
-    problem = make_problem(blocks, choose_planes(blocks, "native"), GRID, Config(DataConfig(**options)))
+    problem = make_problem(blocks, Layout(GRID, choose_planes(blocks, "native")), Config(DataConfig(**options)))
     start = Sky(np.broadcast_to(image_of(PARTS, GRID, 1.1), problem.shape), np.zeros((problem.shape[0], 0)))
     return Solver(Admm(problem, weights, start, source_area(problem, start), workers or Workers()), Schedule(100, 400))
 

@@ -10,6 +10,7 @@ from scipy import fft, optimize
 from painter_cli.config.schema import Config
 from painter_cli.grid import Grid
 from painter_cli.model.binning import choose_planes
+from painter_cli.model.layout import Layout
 from painter_cli.model.problems import make_problem
 from painter_cli.solver.priors import base
 from painter_cli.solver.priors.positivity import Positivity
@@ -28,7 +29,7 @@ def small_parts(monkeypatch):
 
 def setting(planes, size, learn_modes=True):
     blocks = observed(wave=np.linspace(1.5e-6, 1.8e-6, planes), epochs=1)
-    problem = make_problem(blocks, choose_planes(blocks, "native"), Grid(size, 16 / size), Config())
+    problem = make_problem(blocks, Layout(Grid(size, 16 / size), choose_planes(blocks, "native")), Config())
     noise = np.random.default_rng(0).normal(0, 0.3 / size**2, problem.shape)
     noisy = (image_of(BINARY, problem.grid, 2.0) + noise).astype(np.float32)
     return problem, noisy, base.make_guide(noisy, problem, learn_modes)
@@ -69,6 +70,8 @@ def test_positivity_support_and_unit_flux(masks, unit_flux):
     )
     cube = denoise(prior, noisy, guide, 60)
     slope = 2e-3 * ((np.indices((21, 21)) - 10) ** 2).sum(axis=0) / 10.5**2 + 1e-5 * guide.darkness
+    if not unit_flux:  # the image as it is then pays nothing, so that no flux is driven into the components
+        slope -= np.average(slope, weights=guide.brightness)
     free = np.where(True if support is None else support, noisy - slope, -np.inf)
     levels = [optimize.brentq(lambda level, x=x: np.maximum(x - level, 0).sum() - 1, -1, 1) * unit_flux for x in free]
     expected = np.maximum(free - np.reshape(levels, (3, 1, 1)), 0)

@@ -1,28 +1,54 @@
-"""The rules for the weights and for the verdict."""
+"""The rules for the weights, against scores that are known."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from painter_cli.assessment.verdict import find_cautions, find_faults
 from painter_cli.config.schema import RegularizationConfig
-from painter_cli.grid import Grid
 from painter_cli.tuning.weights.choice import PRIORS, choose_weights, resolved
-from tests.made import BINARY, image_of, observed, stars
+
+KINDS = ("compact", "sharp", "smooth")
 
 
 def unscored(**keys):
-    return choose_weights(RegularizationConfig(**keys), lambda _: pytest.fail("there is nothing to choose"))
+    return choose_weights(RegularizationConfig(**keys), KINDS, lambda: pytest.fail("there is nothing to choose"), 4)
 
 
+def scored(error, **keys):
+    """`error` gives one candidate's error on each of three folds."""
+
+    def score(candidates, folds, after=None):
+        return np.array([np.broadcast_to(error(weights), 3)[folds] for weights in candidates])
+
+    return choose_weights(RegularizationConfig(**keys), KINDS, lambda: score, 4)
+
+
+def distance(weights, factor=1.0, colour=1.0):
+    usual = PRIORS["smooth"]
+    ratios = (weights.smoothness + 1e-9) / usual.smoothness / factor, weights.chromatic / usual.chromatic / colour
+    return 1 + np.abs(np.log(ratios)).sum()
+
+
+@pytest.mark.parametrize("colour", [1 / 6, 1, 6])
 @pytest.mark.parametrize("factor", [1 / 3, 1, 3])
-def test_the_best_kind_and_strength_win(factor):
-    target = PRIORS["smooth"].smoothness * factor
-    config = RegularizationConfig(compactness=7.0)
-    weights = choose_weights(config, lambda tried: [abs(np.log((w.smoothness + 1e-9) / target)) for w in tried])
-    assert (weights.smoothness, weights.total_variation, weights.compactness) == (pytest.approx(target), 0, 7)
-    assert choose_weights(resolved(config, weights), None) == weights
+def test_the_best_kind_strength_and_chromatic_weight_win(factor, colour):
+    weights = scored(lambda weights: distance(weights, factor, colour), compactness=7.0)
+    assert distance(weights, factor, colour) == pytest.approx(1, abs=0.01)
+    assert (weights.total_variation, weights.compactness) == (0, 7)
+    assert choose_weights(resolved(RegularizationConfig(), weights), KINDS, None, 4) == weights
+
+
+def test_a_gain_within_the_spread_between_folds_does_not_move_the_choice():
+    def error(gains):
+        return lambda weights: 100 - np.array(gains) * bool(weights.smoothness)
+
+    assert scored(error([30, -10, -2])).smoothness == 0
+    assert scored(error([7, 5, 6])).smoothness == PRIORS["smooth"].smoothness
+
+
+def test_with_keep_others_a_given_weight_changes_itself_alone():
+    assert scored(distance, total_variation=0.4, keep_others=True) == replace(scored(distance), total_variation=0.4)
 
 
 @pytest.mark.parametrize("name", ["spatial", "total_variation", "smoothness"])
@@ -46,61 +72,3 @@ def test_a_list_of_wavelets_makes_them_the_prior():
 def test_a_spectral_weight_turns_only_an_automatic_chromatic_off():
     assert unscored(spectral=0.2, tune=False).chromatic == 0 < unscored(tune=False).chromatic
     assert unscored(spectral=0.2, chromatic=0.7, tune=False).chromatic == 0.7
-
-
-GRID = Grid(64, 0.4)
-NOISE = np.random.default_rng(0).normal(size=300)
-SPIKED = np.where(np.arange(300) % 60, NOISE, 50)
-
-
-def along_a_line(blocks):
-    return [replace(made, uv=made.uv * [1, 0.05]) for made in blocks]
-
-
-def remarks(find, parts=BINARY, sigma=0.5, blocks=None, miss=NOISE, grid=GRID):
-    return find(image_of(parts, grid, sigma)[np.newaxis], grid, blocks or observed(), {"v2": NOISE, "t3phi": miss})
-
-
-def test_a_sound_cube_draws_no_remark():
-    assert remarks(find_faults) == remarks(find_cautions) == []
-
-
-@pytest.mark.parametrize(
-    ("case", "reason"),
-    [
-        ({"miss": 2 * NOISE}, "the fit is bad: T3PHI"),
-        ({"miss": NOISE * np.nan}, "the fit is bad"),
-        ({"parts": [(0.85, 0, 0), (0.15, 12.4, 0)]}, "edge of the field"),
-        ({"blocks": observed(epochs=1)}, "10 distinct baselines"),
-        ({"blocks": observed(epochs=1) * 3}, "10 distinct baselines"),
-        ({"blocks": observed(epochs=2), "sigma": 3.5}, "resolution elements"),
-        ({"blocks": along_a_line(observed(epochs=8))}, "along one line"),
-        ({"blocks": observed()[:1]}, "no phases"),
-        ({"blocks": observed(stars([(0, 0, 0)]))}, "no V2 stands out"),
-    ],
-)
-def test_each_fault(case, reason):
-    (fault,) = remarks(find_faults, **case)
-    assert reason in fault
-
-
-def test_faint_fringes_count_together():
-    assert remarks(find_faults, blocks=observed(stars([(0.1, 0, 0)]))) == []
-
-
-def test_a_few_outliers_are_a_caution_and_no_fault():
-    (caution,) = remarks(find_cautions, miss=SPIKED)
-    assert "outliers" in caution and remarks(find_faults, miss=SPIKED) == []
-
-
-def test_a_wide_pair_is_smeared():
-    (caution,) = remarks(find_cautions, [(0.7, -30, 0), (0.3, 30, 0)], grid=Grid(200, 0.4))
-    assert "smeared" in caution
-
-
-def test_smearing_is_a_fault_only_if_the_fit_shows_it():
-    wide = {"grid": Grid(200, 0.4)}
-    pair, strained = [(0.7, -30, 0), (0.3, 30, 0)], np.full(200, 1.35)
-    assert remarks(find_faults, pair, **wide) == remarks(find_faults, miss=strained) == []
-    (fault,) = remarks(find_faults, pair, miss=strained, **wide)
-    assert "smeared" in fault

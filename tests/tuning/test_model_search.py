@@ -1,43 +1,66 @@
+"""The fit of simple shapes against SciPy's, and the search for them on known scenes."""
+
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import optimize
 
-from painter_cli.grid import Grid
-from painter_cli.model.shapes import PROFILES, Shape, Sketch
-from painter_cli.tuning.start.model_search import search_sketches
+from painter_cli.config.schema import Config, SolverConfig
+from painter_cli.model.binning import choose_planes
+from painter_cli.model.samples import build_samples
+from painter_cli.runtime.workers import Workers
+from painter_cli.tuning.error_sizes import channel_scatter
+from painter_cli.tuning.start.model_fit import ModelFitter
+from painter_cli.tuning.start.moves import model_of, new_shape
+from painter_cli.tuning.start.parameters import Parameters
+from painter_cli.tuning.start.source_search import find_sources
 from tests.made import WAVE, observed, stars
 
-FREQUENCY = np.random.default_rng(0).uniform(-0.25, 0.25, (60, 2))
+
+def fitter_of(blocks):
+    return ModelFitter(build_samples(blocks, choose_planes(blocks, 1)))
 
 
-def sketch_of(profile):
-    return Sketch((Shape(profile, 0.6, (5.0, 3.0, 1.0), (0.5, 1.0)), Shape(profile, 0.3, (2.0,), (-4.0, 2.0))), 0.1)
-
-
-@pytest.mark.parametrize("profile", PROFILES)
-def test_derivatives_against_finite_differences(profile):
-    sketch = sketch_of(profile)
-    values = 1.1 * sketch.parameters()
-
-    def at(values):
-        return sketch.with_parameters(values).visibility(FREQUENCY)
-
-    visibility, rows = sketch.derivatives(values, FREQUENCY)
-    np.testing.assert_allclose(at(sketch.parameters()), sketch.visibility(FREQUENCY), atol=1e-12)
-    np.testing.assert_allclose(visibility, at(values), atol=1e-9)
-    expected = [(at(values + step) - at(values - step)) / 2e-5 for step in 1e-5 * np.eye(len(values))]
-    np.testing.assert_allclose(rows, expected, atol=5e-5)
-
-
-@pytest.mark.parametrize("profile", PROFILES)
-def test_the_image_has_the_visibilities(profile):
-    sketch, grid = sketch_of(profile), Grid(161, 0.15, (-1.0, 0.5))
-    north, east = (
-        np.exp(-2j * np.pi * np.outer(f, axis))
-        for f, axis in zip(FREQUENCY.T[::-1], (grid.north, grid.east), strict=True)
+def search(blocks, seed=0):
+    return (
+        find_sources(blocks, channel_scatter(blocks), Config(solver=SolverConfig(seed=seed)), Workers()).fits[0].model
     )
-    summed = np.einsum("mj,ji,mi->m", north, sketch.image(grid), east)
-    np.testing.assert_allclose(summed, sketch.visibility(FREQUENCY), atol=0.01)
-    np.testing.assert_allclose(sketch.turned().visibility(FREQUENCY), sketch.visibility(FREQUENCY).conj())
+
+
+@pytest.mark.parametrize("profile", ["star", "gaussian", "ring"])
+def test_derivatives_against_finite_differences(profile):
+    fitter = fitter_of(observed())
+    shape = replace(new_shape(profile, 0.3, 6.0, (3.0, -2.0)), index=1.0, stretch_1=0.1, darkening=0.3, growth=0.2)
+    shape = shape.freeing(*["darkening", "growth", "stretch_1", "stretch_2"] * (profile == "star"))
+    free = Parameters(
+        replace(model_of(fitter, new_shape("star", 1.0, 1.0)), smearing=0.8).plus(shape), fitter.resolution, None
+    )
+
+    def residuals(values):
+        return fitter.residuals(free.model(values).at(fitter.samples))[:, 0]
+
+    rows, plain = fitter.linearised(free, free.start)[: fitter.count], residuals(free.start)
+    slopes = (
+        np.array([residuals(free.start + s) - residuals(free.start - s) for s in 1e-5 * np.eye(len(free.start))]).T
+        / 2e-5
+    )
+    robust = (rows[:, 0] / plain)[:, np.newaxis]
+    np.testing.assert_allclose(rows[:, 1:] / robust, slopes, atol=2e-3 * np.abs(slopes).max())
+
+
+def test_the_fit_reaches_scipys_minimum():
+    fitter = fitter_of(observed())
+    start = model_of(fitter, new_shape("star", 1.0, 0.3)).plus(new_shape("star", 0.2, 0.3, (3.2, -2.2)))
+    fit = fitter.refine(start, 50, 1e-9)
+    free = Parameters(fit.model, fitter.resolution, None)
+
+    def cost(values):
+        return fitter.misfit(free.model(values).at(fitter.samples)) + free.precision @ (values - free.mean) ** 2
+
+    best = optimize.minimize(cost, free.start, method="L-BFGS-B", bounds=optimize.Bounds(free.low, free.high))
+    assert cost(free.start) < best.fun + 0.1 < 1.3 * fitter.count
+    np.testing.assert_allclose(fit.model.shapes[1].position, (3, -2), atol=0.01)
 
 
 @pytest.mark.parametrize(
@@ -52,18 +75,24 @@ def test_the_image_has_the_visibilities(profile):
     ],
 )
 def test_the_search_finds_the_companion(share, place, options):
-    best = search_sketches(observed(stars(((1 - share, 0, 0), (share, *place))), **options), seed=0)[0]
-    primary, companion = sorted(best.shapes, key=lambda shape: -shape.flux)[:2]
-    offset = np.subtract(companion.position, primary.position)
-    assert np.linalg.norm(offset - place) < 0.02 * np.linalg.norm(place)
-    assert companion.flux == pytest.approx(share, rel=0.15)
+    best = search(observed(stars(((1 - share, 0, 0), (share, *place))), **options))
+    assert len(best.shapes) == 2
+    assert np.linalg.norm(best.shapes[1].position - place) < 0.02 * np.linalg.norm(place)
+    assert best.shares[1] == pytest.approx(share, rel=0.15)
 
 
-def test_a_single_star_gets_no_companion():
-    (shape,) = search_sketches(observed(stars([(1, 0, 0)], sigma=0.8)), seed=0)[0].shapes
-    assert (shape.profile, shape.diameter) == ("Gaussian", pytest.approx(0.8 * 2.355, rel=0.02))
+def test_three_equal_stars_are_found():
+    parts = ((1 / 3, 0, 0), (1 / 3, 9, 4), (1 / 3, -3, 12))
+    places = np.array([shape.position for shape in search(observed(stars(parts))).shapes])
+    found, true = (np.sort_complex((own - own.mean(axis=0)) @ (1, 1j)) for own in (places, np.array(parts)[:, 1:]))
+    np.testing.assert_allclose(found, true, atol=0.05)
+
+
+def test_a_single_source_gets_no_companion():
+    (shape,) = search(observed(stars([(1, 0, 0)], sigma=0.8))).shapes
+    assert (shape.profile, shape.diameter) == ("gaussian", pytest.approx(0.8 * 2.355, rel=0.02))
 
 
 def test_the_search_depends_on_the_seed_alone():
-    blocks = observed(telescopes=6, epochs=10)  # enough to be thinned at random
-    assert search_sketches(blocks, 3) == search_sketches(blocks, 3) != search_sketches(blocks, 4)
+    blocks = observed(telescopes=6, epochs=40)  # enough to be thinned at random
+    assert search(blocks, 3) == search(blocks, 3) != search(blocks, 4)

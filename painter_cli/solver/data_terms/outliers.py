@@ -6,6 +6,7 @@ from painter_cli.arrays import Floats, Integers
 
 _OUTLIER = 4.0  # in errors, or in the scatter of the residuals where that is larger
 _BULK, _BULK_SIGMAS = 0.85, 1.44  # 85 % of a normal distribution lies within 1.44 standard deviations
+_BULK_OF_ROWS = 0.75  # so a quarter of the rows can be lost, as on a bad night
 _LEAST_IN_A_PLANE = 6  # data needed to tell a plane's own scatter
 ROW_OUTLIER = 3.0
 """Standard deviations of its calibration terms beyond which a row is taken to have lost its fringes."""
@@ -28,6 +29,8 @@ def trust_in_data(residuals: Floats, plane: Integers) -> Floats:
 def trust_in_rows(size: Floats) -> Floats:
     """A factor on the prior of each row's terms, given their largest in standard deviations.
 
-    A row that lost its fringes is left with a free gain, so that it no longer pulls on the image.
+    A row that lost its fringes is left with a free gain, so that it no longer pulls on the image. Where many rows
+    stray together it is the image that is wrong, so the limit rises to keep them.
     """
-    return np.minimum(1, ROW_OUTLIER / (size + 1e-30)) ** 4
+    bulk = float(np.quantile(size, _BULK_OF_ROWS)) if len(size) else 0.0
+    return np.clip(ROW_OUTLIER * max(1.0, bulk / _BULK_SIGMAS) / (size + 1e-30), 0.05, 1) ** 3

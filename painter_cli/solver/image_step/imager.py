@@ -27,7 +27,8 @@ class Imager:
         frequency = problem.grid.per_pixel(samples.frequency)
         self._slices = [samples.of_plane(k) for k in range(samples.planes)]
         self._steps = workers.map(
-            lambda own: make_image_step(frequency[own], rho[own], problem.grid.size, problem.transform), self._slices
+            lambda own: make_image_step(frequency[own], rho[own], problem.grid.size, problem.transform, problem.brief),
+            self._slices,
         )
         self._columns = np.array([component.visibility for component in problem.components], complex)
         self._bandwidth = BandwidthCorrection(problem, [step.plan for step in self._steps])

@@ -10,11 +10,17 @@ from scipy import ndimage
 from painter_cli.arrays import Floats
 from painter_cli.solver.problem import Problem
 
-RELAXATION = 1.5
+RELAXATION = 1.5  # Over-relaxation of the ADMM; from 1.5 to 1.8 is the usual advice, and this end is the safer.
 _PART_PIXELS = 30_000  # enough work to outweigh a call, and little enough to stay in cache
-_STANDS_OUT = 8.0  # errors
+_STANDS_OUT = 8.0  # Flux in a resolution element that is this many errors is never treated as dark.
 _FAINT = 0.02  # brightness below which reweighting goes no further
-_MOST_MODES = 16
+_MOST_MODES = 16  # Weaker spectral modes than these are taken to hold only noise.
+_BLUR = 0.2  # resolution elements, the standard deviation of the blur that keeps single pixels from guiding
+_ENVELOPE_BLUR = 0.6  # resolution elements; on larger scales the envelope follows the image
+_ENVELOPE_FLOOR = 0.01  # of the typical brightness, so that what the fitted shapes lack can still appear
+_ENVELOPE_YIELD = 0.7  # power of the image's ratio to the envelope; at 1 the envelope would hold nothing back
+_NOT_BRIGHT = 0.05  # brightness that the image may have beyond the envelope and still count as outskirts
+_LEAST_LEVEL = 3.0  # errors of a resolution element's flux
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,8 @@ class Guide:
 
     brightness: Floats  # (y, x), the blurred mean image over `level`
     darkness: Floats  # (y, x), about 1 / brightness, within bounds
+    envelope: Floats  # (y, x), the fitted shapes on the scale of `brightness`; `brightness` itself if there are none
+    outskirts: Floats  # (y, x), from 0 to 1: where neither those shapes nor anything bright in the image lies
     level: Floats  # (), typical flux of a pixel on the source: the flux-weighted geometric mean
     modes: Floats  # (mode, plane), orthonormal spectra: the constant one, then the strongest departures from it
     strength: Floats  # (mode,), root of the flux-weighted mean square relative departure along each
@@ -30,18 +38,24 @@ class Guide:
 
 def make_guide(cube: Floats, problem: Problem, learn_modes: bool) -> Guide:
     """Until `learn_modes`, the departures from the mean image are all taken to be equally strong."""
-    beam = problem.resolution
-    mean = ndimage.gaussian_filter(np.maximum(cube.mean(axis=0, dtype=float), 0) + 1e-30, 0.2 * beam, mode="constant")
+    resolution = problem.resolution
+    mean = ndimage.gaussian_filter(
+        np.maximum(cube.mean(axis=0, dtype=float), 0) + 1e-30, _BLUR * resolution, mode="constant"
+    )
     level = np.exp(np.vdot(mean, np.log(mean)) / mean.sum())
-    brightness, planes = mean / level, len(cube)
+    planes = len(cube)
+    unit = 1 / (problem.samples.noise_scale * planes**0.5 * resolution**2)  # one error of a resolution element's flux
+    if problem.components:  # the image may then hold nothing but noise, which must not pass for the source
+        level = max(level, _LEAST_LEVEL * unit)
+    brightness = mean / level
     # Beside a bright point, what is faint may still be far above the noise: a companion there keeps its flux.
-    noise = _STANDS_OUT / (problem.samples.noise_scale * planes**0.5 * beam**2)
+    noise = _STANDS_OUT * unit
     darkness = 1 / (_FAINT + brightness * max(1.0, _FAINT * level / noise))
     modes, strength = np.full((1, planes), planes**-0.5), np.zeros(1)
     if learn_modes and planes > 1:
-        step = max(int(0.6 * beam), 1)
+        step = max(int(0.6 * resolution), 1)
         profile = np.exp(
-            -0.5 * (np.subtract.outer(np.arange(0, len(mean), step), np.arange(len(mean))) / (0.3 * beam)) ** 2
+            -0.5 * (np.subtract.outer(np.arange(0, len(mean), step), np.arange(len(mean))) / (0.3 * resolution)) ** 2
         )
         blur = (profile / profile.sum(axis=1).max()).astype(np.float32)
         spectra = (blur @ cube @ blur.T * step / np.sqrt(level * (brightness[::step, ::step] + _FAINT))).reshape(
@@ -53,7 +67,18 @@ def make_guide(cube: Floats, problem: Problem, learn_modes: bool) -> Guide:
         count = min(planes - 1, _MOST_MODES)
         modes = np.linalg.qr(np.column_stack([modes[0], vectors[:, ::-1][:, :count]]))[0].T
         strength = np.sqrt(np.append(0, np.maximum(power[::-1][:count], 0)))
-    return Guide(brightness, darkness, np.array(level), modes, strength)
+    return Guide(brightness, darkness, *_envelope(brightness, problem), np.array(level), modes, strength)
+
+
+def _envelope(brightness: Floats, problem: Problem) -> tuple[Floats, Floats]:
+    """The fitted shapes, corrected toward the image where the two differ over more than a resolution element."""
+    if problem.envelope is None:
+        return brightness + _ENVELOPE_FLOOR, np.zeros_like(brightness)
+    fitted = problem.envelope * brightness.sum() + _ENVELOPE_FLOOR
+    sigma = _ENVELOPE_BLUR * problem.resolution
+    ratio = ndimage.gaussian_filter(brightness + _ENVELOPE_FLOOR, sigma) / ndimage.gaussian_filter(fitted, sigma)
+    lit = np.maximum(fitted - _ENVELOPE_FLOOR, brightness - _NOT_BRIGHT)
+    return fitted * ratio**_ENVELOPE_YIELD, 1 / (1 + (lit / _ENVELOPE_FLOOR) ** 2)
 
 
 class Prior(ABC):

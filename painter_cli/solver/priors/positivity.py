@@ -8,6 +8,8 @@ from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, plane_runs,
 from painter_cli.solver.problem import Problem
 
 _OUTSIDE = 1e30
+_OUTSKIRTS = 15.0  # the darkness beyond the envelope
+_DARKEST_SOURCE = 5.0  # An image that is darker than this on average holds only noise, and does pay for its flux.
 
 
 class Positivity(Prior):
@@ -18,7 +20,10 @@ class Positivity(Prior):
     same, but much more slowly round a point. Where components take a share, the level stays 0.
     """
 
-    def __init__(self, problem: Problem, rho: float, compactness: float, sparsity: float) -> None:
+    def __init__(
+        self, problem: Problem, rho: float, compactness: float, sparsity: float, outskirts_only: bool = False
+    ) -> None:
+        self._outskirts_only = outskirts_only
         shape, parts = problem.shape, plane_runs(problem.shape)
         super().__init__(rho, [zeros(part, *shape[1:]) for part in parts], parts)
         offset = (np.arange(shape[1]) - shape[1] // 2) / (shape[1] / 2)
@@ -29,7 +34,11 @@ class Positivity(Prior):
         self.levels = np.zeros(shape[0], np.float32)
 
     def adapt(self, guide: Guide) -> None:
-        self._slope = self._fixed + self._sparsity * guide.darkness
+        darkness = _OUTSKIRTS * guide.outskirts if self._outskirts_only else guide.darkness
+        self._slope = self._fixed + self._sparsity * darkness
+        if not self._unit_flux:  # the cost is to gather the image's flux, and must not drive it into the components
+            usual = 0 if self._outskirts_only else min(np.average(darkness, weights=guide.brightness), _DARKEST_SOURCE)
+            self._slope = self._slope - np.average(self._fixed, weights=guide.brightness) - self._sparsity * usual
         self._set_threshold()
 
     def set_penalty(self, rho: float) -> None:

@@ -6,8 +6,10 @@ from painter_cli.arrays import Floats
 from painter_cli.runtime.jit import kernel
 from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, row_bands
 
-_GUIDE_POWER, _FAINTEST = 0.85, 0.007
-_WEAKEST, _REFERENCE = 0.03, 0.3  # strengths of a spectral mode
+_GUIDE_POWER = 0.85  # At 1 any image would be perfectly smooth relative to itself; lower powers blur bright edges.
+_FAINTEST = 0.007  # of the typical brightness: the sky is taken to be no darker, so that new flux can appear on it
+_REFERENCE = 0.3  # A spectral mode of this strength gets the weight as given.
+_WEAKEST = 0.03  # This is added to each mode's strength, so that a mode pressed flat can rise again.
 
 
 class Smoothness(Prior):
@@ -24,7 +26,11 @@ class Smoothness(Prior):
     across_planes = adaptive = True
     operator_norm = 8.0
 
-    def __init__(self, shape: tuple[int, ...], rho: float, grey: float, chromatic: float, guide: Guide) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], rho: float, grey: float, chromatic: float, guide: Guide, enveloped: bool = False
+    ) -> None:
+        """If `enveloped`, the mean image's g is the guide's envelope, so it keeps the fitted shapes' edges freely."""
+        self._enveloped = enveloped
         parts = row_bands(shape)
         self._padded = [slice(max(rows.start - 1, 0), min(rows.stop + 1, shape[1])) for rows in parts]
         self._grey, self._chromatic, self._modes = grey, chromatic, guide.modes.astype(np.float32)
@@ -44,9 +50,13 @@ class Smoothness(Prior):
         weights = self._grey + np.append(0, self._chromatic * (_REFERENCE / (strength + _WEAKEST)) ** 2)
         self._weights = (weights / guide.level).astype(np.float32)
         self._stiffness = self._weights * np.float32(self.operator_norm / self.rho)
-        g = ((guide.brightness + _FAINTEST) ** _GUIDE_POWER).astype(np.float32)
-        self._inverse, self._norm = 1 / g, np.zeros((len(g), 2, len(g)), np.float32)
-        self._norm[:-1, 0], self._norm[:, 1, :-1] = np.minimum(g[1:], g[:-1]), np.minimum(g[:, 1:], g[:, :-1])
+        own = (guide.brightness + _FAINTEST) ** _GUIDE_POWER
+        g = np.array(
+            [guide.envelope if self._enveloped else own, own], np.float32
+        )  # for the mean image, and for colour
+        self._inverse, self._norm = 1 / g, np.zeros((2, len(own), 2, len(own)), np.float32)
+        self._norm[:, :-1, 0] = np.minimum(g[:, 1:], g[:, :-1])
+        self._norm[:, :, 1, :-1] = np.minimum(g[:, :, 1:], g[:, :, :-1])
 
     def _analyse(self, planes: Floats) -> Floats:
         """(plane, n) to the modes, followed by what they leave of each plane unless they span all: a tight frame."""
@@ -68,14 +78,15 @@ class Smoothness(Prior):
 
     def absorb(self, cube: Floats) -> None:
         for state, rows in zip(self.states, self._padded, strict=True):
-            relative = self._images(cube, rows) * self._inverse[rows]
-            state[:, 0, :-1] += np.diff(relative, axis=1) * self._norm[rows][:-1, 0]
-            state[:, 1, :, :-1] += np.diff(relative, axis=2) * self._norm[rows][:, 1, :-1]
+            which = np.minimum(np.arange(len(state)), 1)
+            relative, norm = self._images(cube, rows) * self._inverse[which, rows], self._norm[which, rows]
+            state[:, 0, :-1] += np.diff(relative, axis=1) * norm[:, :-1, 0]
+            state[:, 1, :, :-1] += np.diff(relative, axis=2) * norm[:, :, 1, :-1]
 
     def step(self, part: int, cube: Floats, share: float, pull: Floats) -> None:
         rows, padded = self.parts[part], self._padded[part]
         images = self._images(cube, padded)
-        _step(images, self.states[part], self._inverse[padded], self._norm[padded], self._stiffness, share)
+        _step(images, self.states[part], self._inverse, self._norm, padded.start, self._stiffness, share)
         own = images[:, rows.start - padded.start : rows.stop - padded.start]
         pull[:, rows] += self._synthesise(own.reshape(len(own), -1)).reshape(len(cube), -1, cube.shape[2])
 
@@ -83,16 +94,19 @@ class Smoothness(Prior):
         """Taken at the copy t, not at `cube`: in the dark the weights are so large that the gap would dominate."""
         total = 0.0
         for state, rows, padded in zip(self.states, self.parts, self._padded, strict=True):
-            norm, own = self._norm[rows].transpose(1, 0, 2), slice(rows.start - padded.start, rows.stop - padded.start)
-            for mode, weight, stiffness in zip(state, self._weights, self._stiffness, strict=True):
+            own = slice(rows.start - padded.start, rows.stop - padded.start)
+            for k, (mode, weight, stiffness) in enumerate(zip(state, self._weights, self._stiffness, strict=True)):
+                norm = self._norm[min(k, 1), rows].transpose(1, 0, 2)
                 change = mode[:, own] * norm / (norm**2 + (stiffness + np.float32(1e-30)))
                 total += float(weight * np.vdot(change, change))
         return total / 2
 
 
 @kernel
-def _step(images: Floats, state: Floats, inverse: Floats, norm: Floats, stiffness: Floats, share: float) -> None:
-    """Update `state`, and replace the images (mode, row, x) by their pull."""
+def _step(
+    images: Floats, state: Floats, inverses: Floats, norms: Floats, first: int, stiffness: Floats, share: float
+) -> None:
+    """Update `state`, and replace the images (mode, row, x) by their pull. They begin at the row `first`."""
     count, rows, size = images.shape
     zero, one, tiny = np.float32(0), np.float32(1), np.float32(1e-30)
     relaxation, weight, eighth = np.float32(RELAXATION), np.float32(share), np.float32(0.125)
@@ -100,7 +114,7 @@ def _step(images: Floats, state: Floats, inverse: Floats, norm: Floats, stiffnes
     across = work[2]
     across[0] = across[size] = zero
     for k in range(count):
-        w = stiffness[k] + tiny
+        w, inverse, norm = stiffness[k] + tiny, inverses[min(k, 1), first:], norms[min(k, 1), first:]
         for i in range(size):
             work[1, i] = zero
         for j in range(rows):

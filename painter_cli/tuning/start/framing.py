@@ -1,75 +1,132 @@
-"""The first image and the support, on any grid; and the field that the source needs."""
+"""The grid that is written, the part of it that is solved, and the first image and the support on that."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+import logging
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from painter_cli.arrays import Booleans, Floats
 from painter_cli.config.schema import ImageConfig
 from painter_cli.errors import ConfigError
 from painter_cli.grid import Grid
-from painter_cli.inputs.resample import SkyImage, regrid, resample, resample_mask
-from painter_cli.model.star import star_image
+from painter_cli.inputs.resample import SkyImage, regrid, resample_mask
+from painter_cli.model.field import check_pixel, grid_for, round_size
+from painter_cli.model.layout import Layout
 from painter_cli.planes import Planes
-from painter_cli.solver.problem import Problem, Sky
-from painter_cli.tuning.start.short_solves import Trial
+from painter_cli.solver.problem import Sky
+from painter_cli.tuning.start.division import is_halo
+from painter_cli.tuning.start.trials import FITS, Trial
 
-_HELD_FLUX = 0.99
-_CENTRED_BEAMS = 24  # half-field beyond which the photocentre gives way, so that a wide pair needs fewer pixels
+logger = logging.getLogger(__name__)
+
+_LEFT_OUT = 0.005  # share of the flux that may lie beyond the measured extent of the image
+_MARGIN = 2  # resolution elements round that extent, which is also widened by a quarter
+_STAR_MARGIN = 4  # resolution elements round a star
+_LEAST_HALF_FIELD = 5  # resolution elements
+_CENTRED = 24  # resolution elements of half-field, beyond which a wide pair is centred on its middle to save pixels
+_HALO_REACH = 0.85  # of its FWHM, along each axis: the field then holds nine tenths of a halo
+_MANY_PIXELS, _MOST_HALO_PIXELS = 320, 384  # on a side: from the first the pixel grows, and the second cuts a halo
+_COARSEST = 2.5  # pixels in a resolution element
 
 
-def frame_source(trial: Trial, beam_mas: float, on_star: bool, compromise: bool = True) -> tuple[Floats, float]:
-    """The source's photocentre (its peak if `on_star`) in the trial's frame, and the field in mas that holds it.
+@dataclass(frozen=True)
+class _Extent:
+    """Where the source lies, as East and North in mas."""
 
-    With `compromise`, the centre of a very wide source moves toward the middle of its extent.
+    middle: Floats  # of the image
+    half: float  # of the field that the image needs about its middle
+    centre: Floats  # of the written cube
+    cube_half: float  # that the image and the stars need about that centre
+    halo_half: float
+
+
+def frame(trial: Trial, resolution: float, config: ImageConfig, fixed: Grid | None) -> tuple[Grid, Grid]:
+    """The written grid and the solved one, which is a part of it. A mask may have `fixed` the first.
+
+    Both follow from the trial and the first's size and pixel, so a config that holds those gives the same again.
     """
-    grid, image = trial.grid, trial.image.astype(float)
+    extent, highest = _extent(trial, resolution, config.point_source), 0.5 / resolution
+    automatic = _automatic(extent, resolution, config.pixel_mas)
+    if config.support != "none" and config.support_radius_mas != "auto":
+        automatic = grid_for(2.3 * config.support_radius_mas, highest, config)
+    elif config.size != "auto":
+        automatic = grid_for(2 * extent.cube_half, highest, config)
+    size, pixel = (fixed or automatic).size, (fixed or automatic).pixel_mas
+    if size * pixel < 1.5 * extent.cube_half and config.support == "none":
+        message = "image.size: the field of %.3g mas is short of the %.3g mas that the source needs"
+        logger.warning(message, size * pixel, 2 * extent.cube_half)
+    centre = np.rint(extent.centre / pixel)
+    cube = Grid(size, pixel, tuple((centre * pixel).tolist()))
+    # A field set wider than the source needs asks for a wider image too.
+    widening = max(size / _automatic(extent, resolution, pixel).size, 1.0)
+    solved = round_size(2 * extent.half * widening / pixel, 8)
+    if config.support != "none" or solved > size - 8:
+        return cube, cube
+    room = (size - solved) // 2 - 1
+    return cube, Grid(
+        solved, pixel, tuple((np.clip(np.rint(extent.middle / pixel), centre - room, centre + room) * pixel).tolist())
+    )
+
+
+def _automatic(extent: _Extent, resolution: float, pixel: float | str) -> Grid:
+    if isinstance(pixel, str):
+        wide = min(2 * max(extent.cube_half, extent.halo_half) / _MANY_PIXELS, resolution / _COARSEST)
+        pixel = float(f"{max(grid_for(2 * extent.half, 0.5 / resolution, ImageConfig()).pixel_mas, wide):.3g}")
+    check_pixel(pixel, 0.5 / resolution)
+    return Grid(
+        round_size(max(2 * extent.cube_half / pixel - 2, min(2 * extent.halo_half / pixel, _MOST_HALO_PIXELS))), pixel
+    )
+
+
+def _extent(trial: Trial, resolution: float, on_star: bool) -> _Extent:
+    grid, image, shares = trial.layout.grid, trial.image, trial.solved.sky.shares.mean(axis=0)
     sky = np.stack(np.meshgrid(grid.east, grid.north), axis=-1)
-    weight = image
+    middle, half = np.zeros(2), _LEAST_HALF_FIELD * resolution
+    if image.sum() > 2 * _LEFT_OUT:
+        middle = middle if on_star else np.tensordot(image, sky, 2) / image.sum()
+        distance = np.abs(sky - middle).max(axis=-1).ravel()
+        held = float(np.quantile(distance, 1 - _LEFT_OUT / image.sum(), weights=image.ravel(), method="inverted_cdf"))
+        points = [np.abs(s.position - middle).max() + s.reach for s in trial.layout.envelope if s.profile == "star"]
+        widest = grid.field_mas / 2 + float(np.abs(middle - grid.centre_mas).max())
+        half = max(half, min(1.25 * held + _MARGIN * resolution, widest), max(points, default=0) + _MARGIN * resolution)
+    drawn = [(part.shape, share) for part, share in zip(trial.layout.components, shares, strict=True) if part.drawn]
+    stars = [(shape, share) for shape, share in drawn if not is_halo(shape, resolution)]
+    places = np.array([middle, *(shape.position for shape, _ in stars)])
+    reaches = np.array([half, *(shape.reach + _STAR_MARGIN * resolution for shape, _ in stars)])[:, np.newaxis]
+    centre = np.average(places, axis=0, weights=[image.sum() + 1e-12, *(share for _, share in stars)])
     if on_star:
-        blurred = ndimage.gaussian_filter(image, 0.2 * beam_mas / grid.pixel_mas)
-        weight = image * (np.linalg.norm(sky - sky.reshape(-1, 2)[blurred.argmax()], axis=-1) < 0.6 * beam_mas)
-    centre = np.tensordot(weight, sky, 2) / weight.sum()
-    companions = [shape.position for shape in trial.sketch.shapes if shape.diameter < 4 * beam_mas]
-
-    def half_field(centre: Floats) -> float:
-        distance = np.abs(sky - centre).max(axis=-1).ravel()
-        held = float(np.quantile(distance, _HELD_FLUX, weights=image.ravel(), method="inverted_cdf"))
-        widest = grid.field_mas / 2 + float(np.abs(centre - grid.centre_mas).max())
-        return max(min(1.25 * held + 2 * beam_mas, widest), _farthest(companions, centre) + 4 * beam_mas)
-
-    if compromise and not on_star:
-        excess, offset = half_field(centre) - _CENTRED_BEAMS * beam_mas, centre - grid.centre_mas
-        centre = centre - offset * np.clip(excess / (np.abs(offset).max() + 1e-30), 0, 1)
-    return centre, 2 * half_field(centre)
+        centre = np.zeros(2)
+    elif (np.abs(places - centre) + reaches).max() > _CENTRED * resolution:
+        centre = ((places - reaches).min(axis=0) + (places + reaches).max(axis=0)) / 2
+    halos = [np.abs(s.position - centre).max() + _HALO_REACH * s.diameter for s, _ in drawn if is_halo(s, resolution)]
+    return _Extent(middle, half, centre, float((np.abs(places - centre) + reaches).max()), float(max(halos, default=0)))
 
 
-def refined(trial: Trial, centre: Floats, grid: Grid) -> SkyImage:
-    """The trial's image about `centre`. If the sketch fits, the flux within each coarse pixel is spread as there."""
-    fine = replace(grid, centre_mas=tuple(trial.sketch.snapped(centre, grid.pixel_mas).tolist()))
-    coarse = SkyImage(np.array([trial.image, trial.sketch.image(trial.grid)]), trial.grid.east, trial.grid.north)
-    image, blurred = regrid(coarse, fine)
-    if trial.sketch_fits:
+def within(layout: Layout, cube: Grid) -> Layout:
+    """With the components that lie outside the written grid marked as not drawn."""
+    half = (cube.size // 2 - 1) * cube.pixel_mas
+    inside = [bool(np.abs(part.shape.position - cube.centre_mas).max() < half) for part in layout.components]
+    parts = (replace(part, drawn=part.drawn and fits) for part, fits in zip(layout.components, inside, strict=True))
+    return replace(layout, components=tuple(parts))
+
+
+def refined(trial: Trial, layout: Layout) -> Sky:
+    """The trial's mean image on the layout's grid and planes. If its model fits, it sets the detail within a pixel."""
+    coarse, fitted = trial.layout.grid, trial.layout.envelope_image()
+    pair = SkyImage(np.array([trial.image, trial.image if fitted is None else fitted]), coarse.east, coarse.north)
+    image, blurred = regrid(pair, layout.grid)
+    if fitted is not None and trial.model_misfit < 2 * FITS and (sharp := layout.envelope_image()) is not None:
         floor = 0.02 * blurred.max() + 1e-30
-        image *= (trial.sketch.image(fine) + floor) / (blurred + floor)
-    return SkyImage(image[np.newaxis], grid.east, grid.north, name="the fitted start")
-
-
-def _farthest(positions: Sequence[tuple[float, float]], centre: Floats) -> float:
-    return max((float(np.abs(position - centre).max()) for position in positions), default=0.0)
-
-
-def field_of(image: SkyImage) -> float | None:
-    """The field (mas) about the reference pixel that covers an image; None if it has no pixel scale."""
-    if image.east is None or image.north is None:
-        return None
-    return 2 * float(max(np.abs(image.east).max(), np.abs(image.north).max()))
+        image *= (sharp + floor) / (blurred + floor)
+    shares = trial.solved.on_planes(layout.planes).sky.shares
+    image = (image + 1e-12) / (image + 1e-12).sum()
+    return Sky(np.multiply.outer(np.maximum(1 - shares.sum(axis=1), 1e-4), image).astype(np.float32), shares)
 
 
 def make_support(config: ImageConfig, mask: SkyImage | None, grid: Grid, planes: Planes) -> Booleans | None:
-    """(plane or 1, y, x), or None if flux may lie anywhere."""
+    """(plane or 1, y, x) about the middle of the grid, or None if flux may lie anywhere."""
+    grid = Grid(grid.size, grid.pixel_mas)
     if mask is not None:
         support = resample_mask(mask, grid, planes)
         return support[:1] if (support == support[0]).all() else support
@@ -77,44 +134,31 @@ def make_support(config: ImageConfig, mask: SkyImage | None, grid: Grid, planes:
         return None
     east, north = np.meshgrid(grid.east, grid.north)
     distance = np.hypot(east, north) if config.support == "disc" else np.maximum(np.abs(east), np.abs(north))
-    return (distance <= (grid.field_mas / 2 if config.support_radius_mas == "auto" else config.support_radius_mas))[
-        np.newaxis
-    ]
+    radius = grid.field_mas / 2 if config.support_radius_mas == "auto" else config.support_radius_mas
+    return (distance <= radius)[np.newaxis]
 
 
-def moved_into(image: SkyImage, support: Booleans, grid: Grid) -> SkyImage:
-    """The image moved, if need be, to where most of it lies in the support: the data do not say where the source is."""
-    assert image.east is not None and image.north is not None
-    shape = (2 * grid.size,) * 2
-    spectra = fft.rfft2(support.mean(axis=0), shape) * fft.rfft2(regrid(image, grid)[0], shape).conj()
-    inside, steps = fft.irfft2(spectra, shape), fft.fftfreq(shape[0], 1 / shape[0]) * grid.pixel_mas
+def moved_into(trial: Trial, support: Booleans, grid: Grid) -> Grid:
+    """The grid moved, if need be, so that most of the image lies in the support: the data do not say where it is."""
+    shape, coarse = (2 * grid.size,) * 2, trial.layout.grid
+    image = regrid(SkyImage(trial.image[np.newaxis], coarse.east, coarse.north), grid)[0]
+    inside = fft.irfft2(fft.rfft2(support.mean(axis=0), shape) * fft.rfft2(image, shape).conj(), shape)
     if inside[0, 0] > 0.95 * inside.max():
-        return image
-    rows, columns = np.nonzero(inside > 0.995 * inside.max())
+        return grid
+    steps, (rows, columns) = (
+        fft.fftfreq(shape[0], 1 / shape[0]) * grid.pixel_mas,
+        np.nonzero(inside > 0.995 * inside.max()),
+    )
     best = np.hypot(steps[rows] - steps[rows].mean(), steps[columns] - steps[columns].mean()).argmin()
-    return replace(image, east=image.east - steps[columns[best]], north=image.north + steps[rows[best]])
+    east, north = grid.centre_mas
+    return replace(grid, centre_mas=(east + float(steps[columns[best]]), north - float(steps[rows[best]])))
 
 
-def make_start(image: SkyImage | None, background: float, problem: Problem, planes: Planes, config: ImageConfig) -> Sky:
-    """The image on the problem's grid, or for None the paper's central point; the star's share is split off."""
-    if image is None:
-        cube = np.zeros(problem.shape, np.float32)
-        cube[:, problem.grid.size // 2, problem.grid.size // 2] = 1
-    else:
-        cube = resample(image, problem.grid, planes).astype(np.float32)
-    if problem.support is not None:
-        cube *= problem.support
+def supported(start: Sky, support: Booleans | None) -> Sky:
+    """The start with its image's flux gathered within the support."""
+    if support is None:
+        return start
+    cube = start.cube * support
     if not cube.any(axis=(1, 2)).all():
         raise ConfigError("image.start: the first image has no flux within image.support")
-    cube *= (1 - background) / cube.sum(axis=(1, 2), keepdims=True)
-    shares = np.tile([0.0 if part.seen else background for part in problem.components], (len(cube), 1))
-    if problem.anchored and image is not None:
-        star = star_image(problem.grid, config.point_diameter_mas, 0.5 / problem.resolution / problem.grid.pixel_mas)
-        distance = ndimage.distance_transform_edt(star < 0.05 * star.max())
-        core = distance <= 0.7 * problem.resolution
-        rim = ~core & (distance <= 0.7 * problem.resolution + 1.5)
-        if rim.any():
-            excess = np.maximum(cube[:, core] - cube[:, rim].mean(axis=1, keepdims=True), 0)
-            cube[:, core] -= excess
-            shares[:, 0] = excess.sum(axis=1)
-    return Sky(cube, shares)
+    return Sky(cube * (start.cube.sum(axis=(1, 2)) / cube.sum(axis=(1, 2)))[:, np.newaxis, np.newaxis], start.shares)

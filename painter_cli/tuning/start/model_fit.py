@@ -1,127 +1,172 @@
-"""Robust least squares of a sketch against V2 and closure phases, and the search for one more component."""
+"""Robust least squares of a source model against V2 and closure phases, with the calibration terms marginalised."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
-from painter_cli.arrays import Complexes, Floats
-from painter_cli.model.samples import nearest_datum
-from painter_cli.model.shapes import Shape, Sketch
-from painter_cli.oifits.observables import wrap
-from painter_cli.operators.fourier import make_plan
+from painter_cli.arrays import Complexes, Floats, Integers
+from painter_cli.model.shape_kernels import bessel_table, shape_visibility
+from painter_cli.model.shapes import SourceModel
+from painter_cli.operators.nuisance import Marginaliser, join_nuisance
+from painter_cli.runtime.jit import kernel
 from painter_cli.solver.problem import Samples
+from painter_cli.tuning.start.parameters import Parameters
 
-_KNEE = 3.0  # residuals beyond this many errors count less and less
-_FLUX_SHARES = np.array([0.01, 0.03, 0.1, 0.25, 0.45])
+_KNEE = 4.0  # Residuals beyond this many errors count less and less: the cost is Cauchy's.
+_ROUGH = 0.1  # relative error that is added for a first estimate of the scales
+_FIRST_DAMPING = 1e-2  # Levenberg-Marquardt's, as a share of each parameter's own curvature
 
 
 @dataclass(frozen=True)
 class Fit:
-    sketch: Sketch
-    cost: float  # robust chi-square
+    model: SourceModel
+    misfit: float  # robust chi-square of the data
+    cost: float  # the same with that of the parameters' priors
 
 
-class SketchFitter:
-    """Fits grey `samples` without differential phases. Errors are raised by `slack`, since a sketch is never exact."""
+class ModelFitter:
+    """Fits `samples`, which hold no differential phases. `reference` (V2 datum,) is what the gains multiply."""
 
-    def __init__(self, samples: Samples, slack: float) -> None:
-        self.frequency, self._matrix = samples.frequency, samples.phases.operator.matrix
-        self._measured = samples.v2.sample
-        self._v2, self._phase = samples.v2.value, samples.phases.value
-        modulus = np.sqrt(np.maximum(samples.v2.value, 1e-4))[nearest_datum(samples.frequency, samples.v2.sample)]
-        v2_slack = slack * (np.abs(self._v2) + 0.3 * modulus[self._measured])
-        phase_variance = slack**2 * (abs(self._matrix) @ (0.1 + 0.03 / modulus**2))
-        variance = np.append(1 / samples.v2.weight + v2_slack**2, 1 / samples.phases.kappa + phase_variance)
-        self._weight = variance**-0.5
+    def __init__(self, samples: Samples, reference: Floats | None = None, smearing: float | None = None) -> None:
+        """`smearing` fixes the model's; None lets it be fitted."""
+        self.samples, self.smearing = samples, smearing
+        v2, phases, matrix = samples.v2, samples.phases, samples.phases.operator.matrix
+        self.resolution = 0.5 / float(np.hypot(*samples.frequency.T).max())
+        self.wave = float(samples.wave.min() + samples.wave.max()) / 2
+        self.count, self.error = len(v2.value) + len(phases.value), np.append(v2.weight, phases.kappa) ** -0.5
+        legs = matrix.indices.astype(np.int64).reshape(-1, 3), matrix.data.reshape(-1, 3)
+        self._data = v2.sample.astype(np.int64), *legs, np.append(v2.value, phases.value), 1 / self.error
+        self._channels = np.ascontiguousarray(samples.frequency), np.log(samples.wave / self.wave), samples.width
+        reference = np.append(np.maximum(v2.value, 0) if reference is None else reference, np.ones(len(phases.value)))
+        self._nuisance = join_nuisance([v2.nuisance, phases.nuisance])
+        self._marginalise = Marginaliser(self._nuisance, reference, self.error)
 
-    @property
-    def count(self) -> int:
-        return len(self._weight)
+    @cached_property
+    def rows(self) -> int:
+        return len(self.samples.v2.nuisance.starts) + len(self.samples.phases.nuisance.starts)
 
-    def cost(self, visibility: Complexes) -> Floats:
-        """Robust chi-square of visibilities (..., sample)."""
-        return _KNEE**2 * np.log1p((self._residuals(visibility) / _KNEE) ** 2).sum(axis=-1)
+    def residuals(self, visibility: Complexes, derivatives: Complexes | None = None) -> Floats:
+        """(datum, 1 + parameter): the residuals in errors before the calibration terms, then their derivatives."""
+        derivatives = np.empty((0, 0), complex) if derivatives is None else derivatives
+        out = np.empty((self.count, 1 + derivatives.shape[1]))
+        _residuals(*self._data, visibility, derivatives, out)
+        return out
 
-    def v2_cost(self, power: Floats) -> Floats:
-        """The part of V2 alone, for squared visibilities (..., sample)."""
-        miss = (power[..., self._measured] - self._v2) * self._weight[: len(self._v2)]
-        return _KNEE**2 * np.log1p((miss / _KNEE) ** 2).sum(axis=-1)
+    def whitened(self, residuals: Floats) -> Floats:
+        """What the calibration terms leave of `residuals` (datum, n), followed by those terms."""
+        marginalise, nuisance = self._marginalise, self._nuisance
+        if nuisance.groups:  # the scales multiply the model, and so its derivatives too
+            model, value = residuals[:, 0] * self.error + self._data[3], self._data[3]
+            weight = (nuisance.scale > 0) * model / (self.error**2 + np.mean((_ROUGH * value[nuisance.scale > 0]) ** 2))
+            given, expected = (np.bincount(nuisance.group, weight * own) for own in (value, model))
+            rough = np.where(nuisance.scale > 0, (np.abs(given) / (expected + 1e-30))[nuisance.group], 1.0)
+            marginalise = Marginaliser(nuisance, model, self.error, rough)
+            scales = 1 - nuisance.scale * marginalise(residuals[:, :1])[2][nuisance.group, 0]
+            residuals = np.column_stack([residuals[:, 0], residuals[:, 1:] * scales[:, np.newaxis]])
+        left, terms, common = marginalise(residuals)
+        return np.concatenate([left, terms.reshape(-1, residuals.shape[1]), common])
 
-    def refine(self, sketch: Sketch, steps: int = 20) -> Fit:
-        from scipy import optimize  # slow to import, and a run with a given start has no use for it
+    def misfit(self, visibility: Complexes) -> float:
+        return _soften(self.whitened(self.residuals(visibility)))
 
-        start = sketch.parameters()
-        start[0] = max(start[0], 0.05)  # the derivative of a square vanishes at 0
-        damping = 1e-3 * np.eye(len(start))  # keeps the problem determined when the data are few
+    def softened(self, visibility: Complexes, derivatives: Complexes) -> Floats:
+        """The whitened residuals and their derivatives, each row scaled by the root of its robust weight."""
+        rows = self.whitened(self.residuals(visibility, np.ascontiguousarray(derivatives)))
+        _soften(rows)
+        return rows
 
-        def residuals(values: Floats) -> Floats:
-            miss = self._residuals(sketch.with_parameters(values).visibility(self.frequency))
-            return np.append(_softened(miss), damping @ (values - start))
+    def refine(self, model: SourceModel, steps: int = 20, tolerance: float = 1e-3, hold_sizes: bool = False) -> Fit:
+        """Levenberg-Marquardt within the bounds, until a step gains less than `tolerance` of the cost.
 
-        def jacobian(values: Floats) -> Floats:
-            visibility, rows = sketch.derivatives(values, self.frequency)
-            miss, product = self._residuals(visibility), rows * visibility.conj()
-            phase = self._matrix @ (product.imag / (np.abs(visibility) ** 2 + 1e-12)).T
-            slope = np.sqrt((miss**2 + 1e-12) / (_softened(miss) ** 2 + 1e-12)) / (1 + (miss / _KNEE) ** 2)
-            rows = np.hstack([2 * product.real[:, self._measured], phase.T]) * (self._weight * slope)
-            return np.hstack([rows, damping])
+        SciPy's bounded least squares spends longer on each step than the model does, and holds the GIL.
+        """
+        free = Parameters(model, self.resolution, self.smearing)
+        if hold_sizes:
+            free.hold("diameter", "index")
+        values, damping = free.start, _FIRST_DAMPING
+        misfit, cost, slope, curvature = self._expansion(free, values)
+        for _ in range(steps):
+            moving = ~(((values <= free.low) & (slope > 0)) | ((values >= free.high) & (slope < 0)))
+            system = curvature * np.outer(moving, moving) + np.diag(damping * curvature.diagonal() + ~moving)
+            trial = np.clip(values - np.linalg.solve(system, slope * moving), free.low, free.high)
+            found = self._expansion(free, trial)
+            if not found[1] < cost:
+                damping = max(8 * damping, _FIRST_DAMPING)
+                if damping > 1e3:
+                    break
+                continue
+            gain, values, (misfit, cost, slope, curvature) = cost - found[1], trial, found
+            if gain < tolerance * cost and damping < 0.1:
+                break
+            damping /= 6
+        return Fit(free.model(values), misfit, cost)
 
-        values, _, info, *_ = optimize.leastsq(
-            residuals, start, Dfun=jacobian, col_deriv=True, full_output=True, maxfev=steps, ftol=3e-4, factor=1.0
-        )
-        return Fit(sketch.with_parameters(values), float(np.sum(info["fvec"][: self.count] ** 2)))
+    def covariance(self, model: SourceModel) -> tuple[Parameters, Floats]:
+        """Of the free parameters, about the model as the best fit."""
+        free = Parameters(model, self.resolution, self.smearing)
+        curvature = self._expansion(free, free.start)[3]
+        scale = np.outer(*[curvature.diagonal() ** -0.5] * 2)
+        return free, np.linalg.inv(curvature * scale + 1e-12 * np.eye(len(scale))) * scale
 
-    def with_companion(self, sketch: Sketch, companion: Shape, radius_mas: float, tries: int) -> list[Fit]:
-        """`sketch` plus `companion` at its most promising places within `radius_mas`, best first, not yet refined."""
-        base = sketch.visibility(self.frequency)
-        own = Sketch((Shape(companion.profile, 1.0, companion.width),)).visibility(self.frequency)
-        shares, fits = _FLUX_SHARES[:, np.newaxis], []
-        maps = self._descent(base) * base * own.conj(), self._fringes(base) * base * own.conj()
-        for east, north in (place for values in maps for place in self._peaks(values, radius_mas, tries // 2)):
-            added = own * np.exp(-2j * np.pi * (self.frequency @ (east, north)))
-            costs = self.cost((1 - shares) * base + shares * added)
-            share = float(_FLUX_SHARES[costs.argmin()])
-            shapes = [Shape(s.profile, s.flux * (1 - share), s.width, s.position) for s in sketch.shapes]
-            shapes.append(Shape(companion.profile, share, companion.width, (east, north)))
-            fits.append(Fit(Sketch(tuple(shapes), sketch.background * (1 - share)), float(costs.min())))
-        return sorted(fits, key=lambda fit: fit.cost)
+    def linearised(self, free: Parameters, values: Floats) -> Floats:
+        """The whitened residuals and their derivatives by the free parameters, (datum and term, 1 + parameter)."""
+        visibility = np.empty(len(self.samples), complex)
+        derivatives = np.zeros((len(self.samples), len(values)), complex)
+        shape_visibility(*free.arguments(values), *self._channels, bessel_table(), visibility, derivatives)
+        return self.whitened(self.residuals(visibility, derivatives))
 
-    def _descent(self, base: Complexes) -> Complexes:
-        """Minus the gradient of the cost, over the visibility: it points to a faint companion."""
-        miss, power, split = self._residuals(base), np.abs(base) ** 2, len(self._v2)
-        limit = 2 * np.median(np.abs(miss)) + _KNEE
-        pull, lever = np.clip(miss, -limit, limit), power[self._measured] * self._weight[:split]
-        pull[:split] -= lever * (lever @ pull[:split]) / (lever @ lever + 1e-30)  # a companion also dims the rest
-        pull *= self._weight
-        gradient = 1j * (self._matrix.T @ pull[split:]) / (power + 1e-3 * power.mean())
-        gradient[self._measured] += 2 * pull[:split]
-        return -gradient
-
-    def _fringes(self, base: Complexes) -> Floats:
-        """The ripple of V2 about that of `base`: it points to a bright companion, for which a gradient is no guide."""
-        power, ripple = np.abs(base[self._measured]) ** 2, np.zeros(len(base))
-        weight = 1 / ((power + np.abs(self._v2) + 0.05 * power.mean()) ** 2 + self._weight[: len(power)] ** -2.0)
-        ripple[self._measured] = weight * (self._v2 - power * (weight * power @ self._v2) / (weight @ power**2 + 1e-30))
-        return ripple
-
-    def _peaks(self, values: Complexes, radius_mas: float, count: int) -> list[tuple[float, float]]:
-        """The highest peaks (East, North) of the inverse Fourier transform of `values`."""
-        step = 0.2 / np.abs(self.frequency).max()
-        size = 2 * int(radius_mas / step) + 2
-        gain = make_plan(self.frequency * step, size, "finufft").adjoint(values)
-        east, north = np.nonzero(gain == ndimage.maximum_filter(gain, 3))
-        # Far from the centre there are many more places for a false peak.
-        distance = np.hypot(east - size // 2, north - size // 2)
-        best = np.argsort(-gain[east, north] * (distance * step < radius_mas) / (1 + distance / 50) ** 0.1)[:count]
-        return [((east[i] - size // 2) * step, (north[i] - size // 2) * step) for i in best]
-
-    def _residuals(self, visibility: Complexes) -> Floats:
-        measured = visibility[..., self._measured]
-        phase = wrap((self._matrix @ np.angle(visibility).T).T - self._phase)
-        return np.concatenate([measured.real**2 + measured.imag**2 - self._v2, phase], axis=-1) * self._weight
+    def _expansion(self, free: Parameters, values: Floats) -> tuple[float, float, Floats, Floats]:
+        """The misfit and the cost, and half of the cost's slope and curvature."""
+        rows = self.linearised(free, values)
+        misfit, away = _soften(rows), values - free.mean
+        products = rows.T @ rows
+        slope, curvature = products[0, 1:] + free.precision * away, products[1:, 1:] + np.diag(free.precision)
+        return misfit, misfit + float(free.precision @ away**2), slope, curvature
 
 
-def _softened(miss: Floats) -> Floats:
-    """The signed root of each residual's robust cost."""
-    return np.sign(miss) * _KNEE * np.sqrt(np.log1p((miss / _KNEE) ** 2))
+@kernel
+def _residuals(
+    sample: Integers,
+    legs: Integers,
+    signs: Floats,
+    value: Floats,
+    weight: Floats,
+    visibility: Complexes,
+    derivatives: Complexes,
+    out: Floats,
+) -> None:
+    count = derivatives.shape[1]
+    for d in range(len(sample)):
+        own = visibility[sample[d]]
+        out[d, 0] = (own.real**2 + own.imag**2 - value[d]) * weight[d]
+        for n in range(count):
+            change = derivatives[sample[d], n]
+            out[d, 1 + n] = 2 * weight[d] * (own.real * change.real + own.imag * change.imag)
+    for t in range(len(legs)):
+        d, product = len(sample) + t, 1 + 0j
+        for n in range(count):
+            out[d, 1 + n] = 0.0
+        for leg in range(3):
+            own = visibility[legs[t, leg]]
+            product *= complex(own.real, signs[t, leg] * own.imag)
+            factor = signs[t, leg] * weight[d] / (own.real**2 + own.imag**2 + 1e-12)
+            for n in range(count):
+                change = derivatives[legs[t, leg], n]
+                out[d, 1 + n] += factor * (own.real * change.imag - own.imag * change.real)
+        miss = math.atan2(product.imag, product.real) - value[d]
+        out[d, 0] = (miss - 2 * math.pi * math.floor(miss / (2 * math.pi) + 0.5)) * weight[d]
+
+
+@kernel
+def _soften(rows: Floats) -> float:
+    """The robust cost of the residuals in the first column. Each row is scaled by the root of its robust weight."""
+    total = 0.0
+    for d in range(len(rows)):
+        ratio = 1 + (rows[d, 0] / _KNEE) ** 2
+        total += math.log(ratio)
+        root = 1 / math.sqrt(ratio)
+        for n in range(rows.shape[1]):
+            rows[d, n] *= root
+    return _KNEE**2 * total

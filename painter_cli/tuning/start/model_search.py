@@ -1,121 +1,238 @@
-"""The search for first images: single shapes, a star in an envelope, and companions, each fitted to the data."""
+"""The search for source models: first models of several kinds, each grown from its residuals while that pays."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from painter_cli.model.averaging import average_channels
-from painter_cli.model.binning import choose_planes
-from painter_cli.model.field import frequency_range
-from painter_cli.model.problems import thinned
-from painter_cli.model.samples import build_samples
-from painter_cli.model.shapes import PROFILES, Shape, Sketch
-from painter_cli.oifits.measurements import Block
-from painter_cli.tuning.start.model_fit import Fit, SketchFitter
+from painter_cli.model.shapes import Shape, SourceModel
+from painter_cli.runtime.workers import Workers
+from painter_cli.tuning.start import moves
+from painter_cli.tuning.start.model_fit import Fit, ModelFitter
 
-_MOST_DATA = 700  # of each observable
-_MOST_BEAMS = 130  # farthest companion, in units of lambda / (2 Bmax)
-_MOST_SHAPES = 4
-_SLACK, _LOOSE_SLACK = 0.03, 0.2
+MOST_SHAPES, _MOST_CLUMPS = 5, 7
+RESOLVED = 2.3  # resolution elements: a star of this diameter has its first null at about the longest baseline
+_DARKENED = 1.6  # From this diameter on, a star's limb darkening begins to show.
+_QUICK_STEPS = 7  # of Levenberg-Marquardt, after which only the best guesses go on
+_PARAMETER_COST = 5.0  # in chi-square; about the logarithm of the number of rows, as in the Bayesian criterion
+_WORTHWHILE = 0.04  # A further shape must also take this share off the chi-square, as real errors are not Gaussian.
+_BEAM_WIDTH = 3  # models that are grown side by side
+_HOPELESS = 0.35  # A model whose score is this much worse than the best, for each datum, is not grown.
 
 
-def search_sketches(blocks: Sequence[Block], seed: int) -> list[Sketch]:
-    """Sketches of different kinds, the most probable first."""
-    blocks = [block for block in blocks if block.kind != "visphi"]
-    lowest, highest = frequency_range(blocks)
-    beam = 0.5 / highest
-    radius = _search_radius(blocks, beam)
-    planes = choose_planes(blocks, 1)
-    data = thinned(average_channels(blocks, planes, radius / 2), _MOST_DATA, np.random.default_rng(seed))
-    samples = build_samples(data, planes)
-    fitter, loose = SketchFitter(samples, _SLACK), SketchFitter(samples, _LOOSE_SLACK)
-    largest = min(1.5 / lowest, 60 * beam)
+@dataclass(frozen=True)
+class Search:
+    """Compares and grows models on one set of data."""
 
-    def score(fit: Fit) -> float:
-        """The Bayesian information criterion, for errors that are too small by an unknown factor."""
-        extra = sum(2 * np.log1p(np.hypot(*shape.position) / beam) ** 1.5 for shape in fit.sketch.shapes)
-        size = len(fit.sketch.parameters()) * np.log(fitter.count + 5) + extra
-        mean = fit.cost / fitter.count
-        return float(fitter.count * (mean if mean < 1 else 1 + np.log(mean)) + size)
+    fitter: ModelFitter
+    radius_mas: float  # out to which companions are sought
+    largest_mas: float  # the widest shape that the shortest baseline still sees
+    workers: Workers
 
-    single = min(_singles(fitter, beam, largest), key=score)
-    nested = min(_nested(fitter, beam, largest), key=score)
-    pair = min(_pairs(fitter, loose, single.sketch, beam, radius), key=score)
-    fits = [single, nested, pair]
-    for grown in sorted([nested, pair], key=score):
-        while len(grown.sketch.shapes) < _MOST_SHAPES and score(grown) < score(min(fits, key=score)) + fitter.count / 2:
-            more = min(_one_more(fitter, grown.sketch, beam, radius), key=score)
-            if score(more) > score(grown) - max(10, 0.1 * min(grown.cost, fitter.count)):
+    def score(self, fit: Fit) -> float:
+        """Twice the negative log-posterior, for errors that may be too small by an unknown factor."""
+        count, resolution = self.fitter.count, self.fitter.resolution
+        mean = fit.misfit / count
+        total = count * (mean if mean < 1 else 1 + math.log(mean)) + (fit.cost - fit.misfit)
+        for index, shape in enumerate(fit.model.shapes):
+            # Its flux and colour, its sizes, and the choice of its place; separations are even in their logarithm.
+            sizes = len(set(shape.free) - {"darkening", "growth"})
+            total += _PARAMETER_COST * (sizes + 2 * bool(index))
+            if index and not shape.centred:
+                total += _PARAMETER_COST + 4 * math.log1p(math.hypot(shape.east, shape.north) / resolution)
+        return total
+
+    def margin(self, fit: Fit) -> float:
+        """What a further shape must gain in score over `fit`."""
+        return _WORTHWHILE * min(fit.misfit, self.fitter.count)
+
+    def first_models(self, loose: ModelFitter) -> list[Fit]:
+        """The best of each kind. `loose` has wider errors, whose smoother misfit lets bright companions be found."""
+        fitter, largest = self.fitter, self.largest_mas
+        singles = self.ranked([self.settle(model) for model in moves.single_shapes(fitter, largest)])
+        size = max(fit.model.shapes[0].diameter for fit in singles if fit.model.shapes[0].profile == "star")
+
+        def twins(diameter: float) -> list[SourceModel]:
+            star = moves.new_shape("star", 1.0, diameter * fitter.resolution)
+            guesses = moves.with_companions(
+                loose, moves.model_of(fitter, star), star, self.radius_mas, 8 if diameter < 1 else 3
+            )
+            return [loose.refine(guess, _QUICK_STEPS).model for guess in guesses]
+
+        kinds: list[Callable[[], list[SourceModel]]] = [
+            partial(moves.stars_in_envelopes, fitter, "ring", largest, 6),
+            partial(moves.stars_in_envelopes, fitter, "gaussian", largest, 2),
+            *(
+                partial(twins, diameter)
+                for diameter in (0.3, 1.2, 2.2, 3.5)
+                if diameter < max(1.5 * size / fitter.resolution, 1)
+            ),
+        ]
+        return self.ranked([*singles, *self._best_of_each(kinds)])
+
+    def groups_of_stars(self, loose: ModelFitter) -> list[Fit]:
+        """Several bright stars, added one at a time under wide errors: until the last is there, none fits at all."""
+        star = moves.new_shape("star", 1.0, 0.3 * self.fitter.resolution)
+        models, found = [moves.model_of(self.fitter, star)], []
+        for _ in range(3):
+
+            def children(model: SourceModel) -> list[Fit]:
+                guesses = moves.with_companions(loose, model, star, self.radius_mas, 6)
+                return [loose.refine(guess, _QUICK_STEPS, 3e-3, hold_sizes=True) for guess in guesses]
+
+            fits = replace(self, fitter=loose).ranked(
+                [fit for fits in self.workers.map(children, models) for fit in fits]
+            )
+            models = [fit.model for fit in fits[:_BEAM_WIDTH]]
+            found += [self.settle(guess) for model in models[:1] for guess in (model, model.turned())]
+        return self.ranked(found)[:1]
+
+    def groups_of_clumps(self, loose: ModelFitter) -> list[Fit]:
+        """Resolved clumps, added one at a time under wide errors. Over-resolved flux stands in for the rest."""
+        fitter, rough = self.fitter, replace(self, fitter=loose)
+        clumps = [moves.new_shape("gaussian", 1.0, size * fitter.resolution) for size in (1.2, 2.5)]
+        rest = moves.new_shape("background", 0.7, 0.0)
+        fits = [loose.refine(moves.model_of(fitter, clump).plus(rest), _QUICK_STEPS) for clump in clumps]
+        for _ in range(_MOST_CLUMPS - 1):
+
+            def children(job: tuple[Fit, Shape]) -> list[Fit]:
+                guesses = moves.with_companions(loose, job[0].model, job[1], min(self.radius_mas, self.largest_mas), 4)
+                return [loose.refine(guess, _QUICK_STEPS + 3, 3e-3) for guess in guesses]
+
+            jobs = [(fit, clump) for fit in fits for clump in clumps]
+            more = rough.ranked([fit for found in self.workers.map(children, jobs) for fit in found])[:2]
+            if not more or rough.score(more[0]) > min(map(rough.score, fits)):
                 break
-            fits.append(grown := more)
-    return [fit.sketch for fit in sorted(fits, key=score)]
+            fits = more
+        models = [guess for fit in fits[:1] for guess in (fit.model, fit.model.turned())]
+        return [self.simplify(fit) for fit in self.ranked(self.workers.map(self.settle, models))[:1]]
+
+    def grow(self, fits: list[Fit], width: int = _BEAM_WIDTH) -> list[Fit]:
+        """Those fits and all that grew from them, the best first."""
+        fits, grown = self.ranked(fits), set[int]()
+        for _ in range(MOST_SHAPES + 1):
+            limit = self.score(fits[0]) + _HOPELESS * self.fitter.count * (fits[0].misfit > self.fitter.count)
+            parents = [fit for fit in fits[:width] if id(fit) not in grown and self.score(fit) <= limit]
+            parents = [fit for fit in parents if self._spots(fit.model) < 2]  # an image shows a surface better
+            if not grown:  # a lone star is the likeliest core of whatever is there
+                parents += [fit for fit in fits if len(fit.model.shapes) == 1 and fit not in parents][:1]
+            if not parents:
+                break
+            for parent in parents:
+                grown.add(id(parent))
+                children = self._best_of_each(self._ways(parent.model), self.score(parent))
+                better = [fit for fit in children if self.score(fit) < self.score(parent) - self.margin(parent)]
+                fits = self.ranked(fits + [self.simplify(fit) for fit in self.ranked(better)[:2]])
+            width = max(width - 1, 1)
+        return fits
+
+    def _spots(self, model: SourceModel) -> int:
+        return len(model.shapes) - len(without_spots(model, self.fitter.resolution).shapes)
+
+    def simplify(self, fit: Fit) -> Fit:
+        """Drop whatever no longer earns its place."""
+        while True:
+            guesses = moves.simpler_models(fit.model)
+            simpler = self.ranked(self.workers.map(lambda model: self.fitter.refine(model, _QUICK_STEPS), guesses))
+            if not simpler or self.score(simpler[0]) > self.score(fit) + self.margin(fit):
+                return fit
+            fit = self.settle(simpler[0].model)
+
+    def settle(self, model: SourceModel, tolerance: float = 1e-3) -> Fit:
+        """Fit in full, about the brightest star or compact shape, and with limb darkening for a resolved star."""
+        fit = self.fitter.refine(model, 25, tolerance)
+        shapes, resolution = fit.model.shapes, self.fitter.resolution
+        compact = [shape.profile == "star" or shape.diameter < RESOLVED * resolution for shape in shapes]
+        merit = [
+            s.flux * (1 if small else 0.02) * (s.profile != "background")
+            for s, small in zip(shapes, compact, strict=True)
+        ]
+        model = fit.model.about(int(np.argmax(merit))) if max(merit) > 1.02 * merit[0] else fit.model
+        for index, shape in enumerate(model.shapes):
+            if shape.profile == "star" and shape.diameter > _DARKENED * resolution:
+                model = model.with_shape(
+                    index, shape.freeing("darkening", *["growth"] * (shape.diameter > RESOLVED * resolution))
+                )
+        return fit if model == fit.model else self.fitter.refine(model, 25, tolerance)
+
+    def ranked(self, fits: Sequence[Fit]) -> list[Fit]:
+        """By score, and each model once."""
+        kept: list[Fit] = []
+        for fit in sorted(
+            (fit for fit in fits if math.isfinite(fit.cost) and not _is_one_star(fit.model, self.fitter.resolution)),
+            key=self.score,
+        ):
+            if not any(alike(fit.model, other.model, self.fitter.resolution) for other in kept):
+                kept.append(fit)
+        return kept
+
+    def _ways(self, model: SourceModel) -> list[Callable[[], list[SourceModel]]]:
+        fitter, largest = self.fitter, self.largest_mas
+        ways: list[Callable[[], list[SourceModel]]] = [
+            lambda: [model.turned(), *moves.as_gaussians(model, fitter.resolution)]
+        ] * (len(model.shapes) > 1)
+        if len(model.shapes) < MOST_SHAPES:
+            star = moves.new_shape("star", 1.0, 0.4 * fitter.resolution)
+            clump = moves.new_shape("gaussian", 1.0, 2.0 * fitter.resolution)
+            ways += [
+                partial(moves.with_companions, fitter, model, star, self.radius_mas, 4),
+                partial(moves.with_companions, fitter, model, clump, min(self.radius_mas, largest), 2),
+                partial(moves.with_surroundings, fitter, model, "gaussian", largest, 2),
+                partial(moves.with_background, model),
+            ]
+            if not any(shape.profile == "ring" for shape in model.shapes):
+                ways.append(partial(moves.with_surroundings, fitter, model, "ring", largest, 2))
+        return ways
+
+    def _best_of_each(self, ways: Sequence[Callable[[], list[SourceModel]]], limit: float = math.inf) -> list[Fit]:
+        """Each way's guesses get a few steps, and the best is fitted in full if its score is then under `limit`."""
+
+        def best(way: Callable[[], list[SourceModel]]) -> list[Fit]:
+            fits = self.ranked([self.fitter.refine(model, _QUICK_STEPS, 3e-3) for model in way()])
+            return [self.settle(fit.model) for fit in fits[:1] if self.score(fit) < limit]
+
+        return [fit for fits in self.workers.map(best, ways) for fit in fits]
 
 
-def _search_radius(blocks: Sequence[Block], beam: float) -> float:
-    """As far as a companion's fringe is still sampled by the spectral channels, within limits."""
-    resolutions = [
-        float(np.median(wave[1:] / np.diff(wave))) for block in blocks if len(wave := np.unique(block.wave)) > 1
-    ]
-    return beam * float(np.clip(np.median(resolutions) * 1.3 if resolutions else 0, 30, _MOST_BEAMS))
+def _is_one_star(model: SourceModel, resolution: float) -> bool:
+    """Whether another shape lies on the first star and is of about its size, and so only mimics that star's profile."""
+    star = model.shapes[0]
+    return star.profile == "star" and any(
+        math.hypot(shape.east, shape.north) < 0.2 * star.diameter and 0.4 < 2 * shape.reach / star.diameter < 2.6
+        for shape in model.shapes[1:]
+        if shape.profile != "gaussian" or star.diameter < RESOLVED * resolution
+    )
 
 
-def _and_elongated(fitter: SketchFitter, fit: Fit) -> list[Fit]:
-    """The fit, and the same with its largest shape free to be an ellipse."""
-    shapes = fit.sketch.shapes
-    largest = max(shapes, key=lambda shape: shape.diameter * shape.flux**0.5)
-    sketch = replace(fit.sketch, shapes=tuple(shape.elongated() if shape is largest else shape for shape in shapes))
-    return [fit, fitter.refine(sketch)]
+def without_spots(model: SourceModel, resolution: float) -> SourceModel:
+    """Less the smaller and fainter shapes that lie on a resolved star."""
+
+    def is_spot(shape: Shape) -> bool:
+        return shape.profile != "background" and any(
+            star.profile == "star"
+            and star.diameter > max(RESOLVED * resolution, shape.diameter)
+            and star.flux > shape.flux
+            and np.hypot(*(shape.position - star.position)) < star.diameter / 2
+            for star in model.shapes
+        )
+
+    return replace(model, shapes=(model.shapes[0], *(shape for shape in model.shapes[1:] if not is_spot(shape))))
 
 
-def _singles(fitter: SketchFitter, beam: float, largest: float) -> list[Fit]:
-    diameters, fits = np.geomspace(0.1 * beam, largest, 80), []
-    for name in ("disc", "darkened disc", "Gaussian"):
-        power = PROFILES[name].visibility(np.pi * np.outer(diameters, np.hypot(*fitter.frequency.T))) ** 2
-        diameter = float(diameters[fitter.v2_cost(power).argmin()])
-        fits += _and_elongated(fitter, fitter.refine(Sketch((Shape(name, 1.0, (diameter,)),))))
-    return fits
-
-
-def _nested(fitter: SketchFitter, beam: float, largest: float) -> list[Fit]:
-    """A star in a Gaussian or a ring, from a grid over both sizes and the star's share."""
-    radius = np.pi * np.hypot(*fitter.frequency.T)
-    stars, envelopes = np.geomspace(0.3 * beam, largest / 2, 12), np.geomspace(beam, largest, 14)
-    pairs = np.array([(star, envelope) for star in stars for envelope in envelopes if envelope > star])
-    shares, fits = np.array([0.03, 0.1, 0.25, 0.45, 0.65, 0.85]), []
-    star = PROFILES["disc"].visibility(np.outer(pairs[:, 0], radius))
-    for name in ("Gaussian", "ring"):
-        envelope = PROFILES[name].visibility(np.outer(pairs[:, 1], radius))
-        costs = np.array([fitter.v2_cost((share * star + (1 - share) * envelope) ** 2) for share in shares])
-        found = []
-        for share, pair in zip(*np.unravel_index(np.argsort(costs, axis=None)[:2], costs.shape), strict=True):
-            inner = Shape("disc", shares[share], (pairs[pair, 0],))
-            found.append(fitter.refine(Sketch((inner, Shape(name, 1 - shares[share], (pairs[pair, 1],))))))
-        fits += _and_elongated(fitter, min(found, key=lambda fit: fit.cost))
-    return fits
-
-
-def _pairs(fitter: SketchFitter, loose: SketchFitter, single: Sketch, beam: float, radius: float) -> list[Fit]:
-    """The best single shape with a point beside it, and twin stars of several sizes."""
-    fits = _best(fitter, fitter.with_companion(single, Shape("disc", 1.0, (0.3 * beam,)), radius, 12), 2)
-    diameters = [
-        d for d in beam * np.array([0.3, 0.8, 1.4, 2.0, 2.8, 3.8]) if d < max(single.shapes[0].diameter * 1.5, beam)
-    ]
-    for diameter in diameters:
-        star = Shape("disc", 1.0, (diameter,))
-        if diameter < beam:
-            fits += _best(fitter, fitter.with_companion(Sketch((star,)), star, radius, 20), 3)
-        fits += _best(fitter, _best(loose, loose.with_companion(Sketch((star,)), star, radius, 12), 1), 1)
-    best = min(fits, key=lambda fit: fit.cost).sketch
-    return [fitter.refine(best), fitter.refine(best.turned())]
-
-
-def _one_more(fitter: SketchFitter, sketch: Sketch, beam: float, radius: float) -> list[Fit]:
-    fits = []
-    for profile, diameter in (("disc", 0.4), ("Gaussian", 2.0)):
-        fits += _best(fitter, fitter.with_companion(sketch, Shape(profile, 1.0, (diameter * beam,)), radius, 10), 2)
-    return _and_elongated(fitter, min(fits, key=lambda fit: fit.cost))
-
-
-def _best(fitter: SketchFitter, guesses: list[Fit], count: int) -> list[Fit]:
-    return [fitter.refine(guess.sketch, 12) for guess in guesses[:count]]
+def alike(one: SourceModel, other: SourceModel, resolution: float) -> bool:
+    """Whether two models have the same shapes in about the same places."""
+    left = list(other.shapes)
+    for shape in one.shapes:
+        near = 0.5 * resolution + 0.2 * shape.diameter
+        matches = [
+            rival
+            for rival in left
+            if rival.profile == shape.profile
+            and math.hypot(rival.east - shape.east, rival.north - shape.north, rival.diameter - shape.diameter) < near
+        ]
+        if not matches:
+            return False
+        left.remove(matches[0])
+    return not left

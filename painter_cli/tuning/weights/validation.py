@@ -1,104 +1,123 @@
 """Cross-validation on whole baselines: how well an image made without some of them predicts them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import ndimage
 
-from painter_cli.arrays import Integers
-from painter_cli.config.schema import Config, ImageConfig
-from painter_cli.grid import Grid
-from painter_cli.inputs.resample import SkyImage
-from painter_cli.model.averaging import average_channels
-from painter_cli.model.field import frequency_range, round_size
-from painter_cli.model.prediction import predict
-from painter_cli.model.problems import background_share, few_planes, make_problem, masked, solve_briefly, whole
-from painter_cli.oifits.measurements import Block
-from painter_cli.planes import Planes
+from painter_cli.arrays import Booleans, Floats, Integers
+from painter_cli.errors import DivergedError
+from painter_cli.model.problems import make_problem, solve_briefly
+from painter_cli.model.samples import build_samples
+from painter_cli.model.sky import SolvedSky
+from painter_cli.model.subsets import masked, without_visphi
+from painter_cli.oifits.measurements import Block, count_usable
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.problem import Problem, Sky
 from painter_cli.solver.weights import Weights
-from painter_cli.tuning.start.framing import make_start
+from painter_cli.tuning.start.framing import supported
+from painter_cli.tuning.start.model_fit import ModelFitter
+from painter_cli.tuning.start.trials import FITS, GUIDES, Trial, Trials
 
-_FOLDS, _FOLDS_SOLVED = 6, 4
-_ITERATIONS = 200
-_MOST_VOXELS, _MOST_PLANES = 25_000, 4
+_PARTS, FOLDS = 5, 3  # The baselines are dealt into this many parts, of which this many are left out in turn.
+_ITERATIONS, _FURTHER_ITERATIONS = 100, 60
+_PLANES = 4
+_FORGETTING = 0.8  # resolution elements: a blur that leaves 4 % of the fringe on the longest baseline
 
 
 @dataclass(frozen=True)
-class _Fold:
+class Fold:
+    """It starts from the source model fitted again to the data that it keeps, or else from the blurred trial image."""
+
     problem: Problem
-    planes: Planes
-    start: Sky
-    held_out: list[Block]
+    start: SolvedSky
+    held_out: ModelFitter
+    solved: dict[Weights, Sky] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
 class CrossValidation:
-    """Scores weights on a coarser cube of the same field, from the same start."""
+    def __init__(self, trials: Trials, trial: Trial, support: Booleans | None, workers: Workers) -> None:
+        """`support` is on the trial's grid."""
+        trials, trial = _on_fewer_planes(trials, trial)
+        self._trials, self._trial, self._support, self._workers = trials, trial, support, workers
+        blocks = without_visphi(trials.blocks)
+        parts = baseline_parts(blocks, trial.layout.grid.field_mas, np.random.default_rng(trials.config.solver.seed))
+        splits = []
+        for number in range(FOLDS):
+            out = [(legs == number).any(axis=1, keepdims=True) for legs in parts]
+            splits.append((masked(blocks, [~rows for rows in out]), masked(blocks, out)))
+        self.folds = workers.map(
+            self._fold, [split for split in splits if all(count_usable(half, "v2") for half in split)]
+        )
 
-    blocks: Sequence[Block]
-    planes: int
-    field_mas: float
-    start: SkyImage | None
-    background: float
-    config: Config
-    workers: Workers
+    def __call__(self, candidates: Sequence[Weights], folds: slice, after: Weights | None = None) -> Floats:
+        """(candidate, fold): the misfit of the data left out. With `after`, each solve carries on from that one's."""
 
-    def __call__(self, candidates: list[Weights]) -> list[float]:
-        jobs = [(weights, fold) for weights in candidates for fold in self._folds]
-        errors = self.workers.map(lambda job: _prediction_error(*job, self.config.image), jobs)
-        return np.reshape(errors, (len(candidates), -1)).sum(axis=1).tolist()
-
-    @cached_property
-    def _folds(self) -> list[_Fold]:
-        highest = frequency_range(self.blocks)[1]
-        size = round_size(max(48, 5 * self.field_mas * highest))
-        grid = Grid(size, self.field_mas / size)
-        count = int(np.clip(_MOST_VOXELS // size**2, 1, min(self.planes, _MOST_PLANES)))
-        blocks, planes = few_planes([block for block in self.blocks if block.kind != "visphi"], count)
-        blocks = average_channels(blocks, planes, self.field_mas / 2)
-        config = replace(self.config, data=replace(self.config.data, average=False))
-        numbers, folds = _fold_numbers(blocks, self.field_mas, np.random.default_rng(config.solver.seed)), []
-        for number in range(_FOLDS_SOLVED):
-            out = [(legs == number).any(axis=1, keepdims=True) for legs in numbers]
-            kept = masked(blocks, [~rows for rows in out])
-            if any(block.kind == "v2" for block in kept):
-                problem = make_problem(kept, planes, grid, config)
-                folds.append(
-                    _Fold(
-                        problem,
-                        planes,
-                        make_start(self.start, self.background, problem, planes, config.image),
-                        masked(blocks, out),
-                    )
+        def error(job: tuple[Weights, Fold]) -> float:
+            weights, fold = job
+            start, iterations = (
+                (fold.start.sky, _ITERATIONS) if after is None else (fold.solved[after], _FURTHER_ITERATIONS)
+            )
+            try:
+                sky = solve_briefly(
+                    fold.problem, weights, start, iterations, far=after is None and self._trials.has_lines
                 )
-        return [fold for fold in folds if fold.held_out]
+            except DivergedError:
+                sky = start
+            if weights != after:  # every variant carries on from the same sky
+                fold.solved[weights] = sky
+            return fold.held_out.misfit(replace(fold.start, sky=sky).at(fold.held_out.samples))
+
+        jobs = [(weights, fold) for weights in candidates for fold in self.folds[folds]]
+        return np.reshape(self._workers.map(error, jobs), (len(candidates), -1))
+
+    def skies(self, weights: Weights) -> list[SolvedSky]:
+        """What each fold makes of the weights."""
+        if lacking := [fold for fold in self.folds if weights not in fold.solved]:
+            self([weights], slice(None), next(reversed(lacking[-1].solved), None))
+        return [replace(fold.start, sky=fold.solved[weights]) for fold in self.folds]
+
+    def _fold(self, split: tuple[list[Block], list[Block]]) -> Fold:
+        (kept, out), trials, layout = split, self._trials, self._trial.layout
+        trial, model = self._trial, self._trial.model
+        if not trial.guided:
+            sigma = _FORGETTING * trials.resolution / layout.grid.pixel_mas
+            start = replace(trial.solved.sky, cube=ndimage.gaussian_filter(trial.solved.sky.cube, (0, sigma, sigma)))
+            problem = make_problem(kept, layout, trials.config, self._support)
+        else:
+            if trial.model_misfit < GUIDES:  # one that misses by far has learned no detail from the data left out
+                samples = build_samples(kept, layout.planes, layout.instrument)
+                model = ModelFitter(samples, smearing=layout.instrument.smearing).refine(model, 4).model
+            division = trials.divide(model, trial.apart)
+            layout = replace(layout, components=division.components, envelope=division.envelope)
+            problem = make_problem(kept, layout, trials.config, self._support)
+            start = trials.first_sky(division, layout, problem, trial.model_misfit > FITS)
+        held_out = ModelFitter(build_samples(out, layout.planes, layout.instrument))
+        return Fold(problem, SolvedSky(layout, supported(start, self._support)), held_out)
 
 
-def _fold_numbers(blocks: Sequence[Block], field_mas: float, generator: np.random.Generator) -> list[Integers]:
-    """(row, leg) for each block. Baselines too close for the field to tell apart share a fold, or they would leak."""
+def _on_fewer_planes(trials: Trials, trial: Trial) -> tuple[Trials, Trial]:
+    """Planes of the continuum are alike enough for a few to show which prior suits them all."""
+    if len(trials.planes) <= _PLANES or trials.has_lines:
+        return trials, trial
+    kept = ((np.arange(_PLANES) + 0.5) * len(trials.planes) / _PLANES).astype(int)
+    blocks = masked(trials.blocks, [np.isin(trials.planes.nearest(block.wave), kept) for block in trials.blocks])
+    if not count_usable(blocks, "v2"):
+        return trials, trial
+    planes = trials.planes.take(kept)
+    return replace(trials, blocks=blocks, continuum=blocks, planes=planes), replace(
+        trial, solved=trial.solved.on_planes(planes)
+    )
+
+
+def baseline_parts(blocks: Sequence[Block], field_mas: float, generator: np.random.Generator) -> list[Integers]:
+    """(row, leg) for each block. Baselines too close for the field to tell apart share a part, or they would leak."""
     legs = np.concatenate(
         [block.frequency[:, block.usable.any(axis=0)].mean(axis=1).reshape(-1, 2) for block in blocks]
     )
     cells = np.rint(legs * np.where(legs[:, :1] < 0, -1, 1) * field_mas * 1.5).astype(int)
     cell = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
-    numbers = generator.permutation(cell.max() + 1)[cell] % _FOLDS
+    numbers = generator.permutation(cell.max() + 1)[cell] % _PARTS
     parts = np.split(numbers, np.cumsum([block.uv.size // 2 for block in blocks])[:-1])
     return [part.reshape(block.uv.shape[:2]) for block, part in zip(blocks, parts, strict=True)]
-
-
-def _prediction_error(weights: Weights, fold: _Fold, image: ImageConfig) -> float:
-    sky, _ = solve_briefly(fold.problem, weights, fold.start, _ITERATIONS)
-    predictions = predict(
-        fold.held_out,
-        whole(fold.problem, sky, image),
-        fold.problem.grid,
-        fold.planes,
-        background_share(fold.problem, sky),
-    )
-    total = 0.0
-    for block, prediction in zip(fold.held_out, predictions, strict=True):
-        total += np.log1p(block.residuals(prediction.model)[block.usable] ** 2 / 4).sum()
-    return total

@@ -1,0 +1,89 @@
+"""The automatic choices that no config key holds, and their form as JSON in cubes and checkpoints."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from painter_cli.assessment.sources import Sources
+from painter_cli.grid import Grid
+from painter_cli.model.instrument import ErrorSizes, Instrument, instrument_name
+from painter_cli.model.layout import Layout, SkyComponent
+from painter_cli.model.shapes import Shape, SourceModel
+from painter_cli.model.sky import SolvedSky
+from painter_cli.oifits.measurements import Block
+from painter_cli.planes import Planes
+from painter_cli.solver.problem import Sky
+from painter_cli.solver.weights import Weights
+from painter_cli.tuning.start.trials import Trial
+
+
+@dataclass(frozen=True)
+class Choices:
+    grid: Grid  # that is written, in the layout's frame
+    layout: Layout
+    radius_mas: float  # out to which averaged channels follow the fringes
+    dropped_visphi: tuple[str, ...] = ()  # instruments
+    sources: Sources | None = None
+    warnings: tuple[str, ...] = ()
+    faults: tuple[str, ...] = ()  # what the tuning found against the cube
+
+    def used(self, blocks: Sequence[Block]) -> list[Block]:
+        return [b for b in blocks if b.kind != "visphi" or instrument_name(b) not in self.dropped_visphi]
+
+
+@dataclass(frozen=True)
+class Explored:
+    """All that the search for a start has learned."""
+
+    trial: Trial
+    radius_mas: float
+    dropped_visphi: tuple[str, ...]
+    sources: Sources
+    warnings: tuple[str, ...]
+    finer: bool = False  # whether the data call for the finer of the spectral plans
+
+
+_RECORDS = (Choices, Explored, Trial, SolvedSky, Sky, Layout, SkyComponent, Shape, SourceModel, Sources)
+_BY_NAME: dict[str, Any] = {
+    record.__name__: record for record in (*_RECORDS, Instrument, ErrorSizes, Weights, Grid, Planes)
+}
+
+
+def to_json(value: Any) -> str:
+    """Exactly, so that a run which is carried on gives the cube of an unbroken one."""
+    return json.dumps(_plain(value), separators=(",", ":"))
+
+
+def from_json(text: str) -> Any:
+    """Raises ValueError for what `to_json` did not write. A field that is absent takes its default."""
+    try:
+        return _rich(json.loads(text))
+    except (KeyError, TypeError) as error:
+        raise ValueError(f"unknown record: {error}") from error
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {"record": type(value).__name__} | {f.name: _plain(getattr(value, f.name)) for f in fields(value)}
+    if isinstance(value, np.ndarray):
+        return {"array": value.ravel().tolist(), "shape": value.shape, "type": value.dtype.str}
+    if isinstance(value, Mapping):
+        return {"pairs": [[key, _plain(item)] for key, item in value.items()]}
+    if isinstance(value, tuple | list):
+        return list(map(_plain, value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _rich(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(map(_rich, value))
+    if not isinstance(value, dict):
+        return value
+    if "array" in value:
+        return np.array(value["array"], value["type"]).reshape(value["shape"])
+    if "pairs" in value:
+        return {key: _rich(item) for key, item in value["pairs"]}
+    return _BY_NAME[value.pop("record")](**{name: _rich(item) for name, item in value.items()})

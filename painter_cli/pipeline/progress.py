@@ -1,0 +1,55 @@
+"""What a run has done so far, kept so that one which is cut short need not do it again."""
+
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from painter_cli.runtime.signals import handled_signals, held_signals
+
+T = TypeVar("T")
+
+
+@dataclass
+class Progress:
+    """The results of the stages before the main solve, by name."""
+
+    stages: dict[str, Any] = field(default_factory=dict)
+    save: Callable[[dict[str, Any]], object] | None = None
+    seconds: float = 60.0  # between saves
+    _saved: float = field(default_factory=time.monotonic)
+
+    def stage(self, name: str, work: Callable[[], T]) -> T:
+        """The result of `work`, unless an earlier run has left it."""
+        if name not in self.stages:
+            with saving_on_signal(self._keep if self.save else None):
+                self.stages[name] = work()
+            if time.monotonic() - self._saved > self.seconds:
+                self._keep()
+        return self.stages[name]
+
+    def _keep(self) -> None:
+        if self.save and self.stages:
+            self.save(self.stages)
+            self._saved = time.monotonic()
+
+
+@contextmanager
+def saving_on_signal(save: Callable[[], object] | None) -> Iterator[None]:
+    """On SIGINT or SIGTERM, call `save` and then whatever would have handled the signal."""
+    if save is None:
+        yield
+        return
+    earlier = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def stop(number: int) -> None:
+        for each, handler in earlier.items():
+            signal.signal(each, handler)
+        with held_signals():
+            save()
+        signal.raise_signal(number)
+
+    with handled_signals(stop):
+        yield
