@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+DATA ?= ../shared/data
 
-.PHONY: install demo test test-oldest lint bench accuracy clean
+.PHONY: install demo test test-oldest lint bench bench-peers accuracy clean
 
 install: .venv/installed
 
@@ -36,8 +37,12 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# CASES: OIFITS files to race the peers on, each with its NAME.truth.fits beside it.
+# DATA: the folder of public data sets that docs/performance.md describes.
 bench: install
+	$(BIN)/python -m benchmarks.release $(DATA)
+
+# CASES: OIFITS files to race the peers on, each with its NAME.truth.fits beside it.
+bench-peers: install
 	$(BIN)/python -m benchmarks.speed $(CASES)
 
 accuracy: install
