@@ -1,7 +1,6 @@
 """Data and a layout to the solver's problem, and short solves of it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
@@ -99,7 +98,7 @@ def solve_briefly(
     problem: Problem, weights: Weights, start: Sky, iterations: int, workers: Workers | None = None, far: bool = False
 ) -> Sky:
     """A whole schedule within `iterations`. A start that is `far` from the data gets more, and meets them gradually."""
-    admm = Admm(replace(problem, brief=True), weights, start, source_area(problem, start), workers or Workers())
+    admm = Admm(problem, weights, start, source_area(problem, start), workers or Workers())
     iterations, first_weight = (_FAR_ITERATIONS * iterations, _FAR_WEIGHT) if far else (iterations, 1.0)
     return Solver(admm, Schedule(iterations // 3, iterations - _FROZEN_ITERATIONS, first_weight)).run(iterations)
 

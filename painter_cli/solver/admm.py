@@ -42,7 +42,7 @@ class Admm:
             prior.absorb(self.sky.cube)
         self._ridge = ridge_weight(problem, weights)
         self._rho = _visibility_penalties(problem.samples)
-        self.imager = Imager(problem, self._rho, self.positivity.parts, workers)
+        self.imager = Imager(problem, self._rho, workers)
         self.visibility, self._correction = self.imager.visibility(self.sky), self.imager.correction(self.sky)
         self.likelihood = Likelihood(problem.samples, self._rho, self.visibility, problem.alpha, problem.beta)
         self._first_block = SharedSteps(self.priors, problem.shape, workers)

@@ -116,7 +116,6 @@ class Problem:
     beta: float = 1.0  # weight of the phases
     robust: bool = True  # whether outliers lose weight
     transform: str = "auto"
-    brief: bool = False  # whether the solve is of about a hundred iterations
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -7,10 +7,12 @@ from painter_cli.runtime.jit import kernel
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.image_step.bandwidth import BandwidthCorrection
 from painter_cli.solver.image_step.plane import make_image_step
+from painter_cli.solver.priors.base import plane_runs
 from painter_cli.solver.problem import Problem, Sky
 
 _RESPONSE_STEPS = 60  # of conjugate gradients, for a response that is found once and used in every iteration
 _SHARE_DAMPING = 0.05  # of a share's own curvature: a proximal term that keeps it determined
+_SAMPLE_PIXELS = 40  # A sample takes about as long here as this many pixels take in a prior.
 _SWEEPS = 3  # over the components, whose shares are found one at a time
 _LARGEST_SHARE = 1 - 1e-4
 
@@ -22,12 +24,13 @@ class Imager:
     where x0 solves it without them and x_S, found once, is its response to each column.
     """
 
-    def __init__(self, problem: Problem, rho: Floats, runs: list[slice], workers: Workers) -> None:
-        samples, self._problem, self._rho, self._runs, self._workers = problem.samples, problem, rho, runs, workers
+    def __init__(self, problem: Problem, rho: Floats, workers: Workers) -> None:
+        samples, self._problem, self._rho, self._workers = problem.samples, problem, rho, workers
+        self._runs = plane_runs(problem.shape, _SAMPLE_PIXELS * len(samples) // samples.planes)
         frequency = problem.grid.per_pixel(samples.frequency)
         self._slices = [samples.of_plane(k) for k in range(samples.planes)]
         self._steps = workers.map(
-            lambda own: make_image_step(frequency[own], rho[own], problem.grid.size, problem.transform, problem.brief),
+            lambda own: make_image_step(frequency[own], rho[own], problem.grid.size, problem.transform),
             self._slices,
         )
         self._columns = np.array([component.visibility for component in problem.components], complex)

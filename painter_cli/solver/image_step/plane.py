@@ -10,8 +10,6 @@ from painter_cli.operators.fourier import FourierPlan, make_plan, plan_bytes
 from painter_cli.solver.image_step.direct import DirectStep
 from painter_cli.solver.image_step.iterative import STEPS, IterativeStep
 
-_BRIEF = 2  # A brief solve has less time to earn back a factorisation, so its limit is lower by this factor.
-
 
 class ImageStep(Protocol):
     """Step IV for fixed samples and rho. Different steps may be used from different threads."""
@@ -26,11 +24,9 @@ class ImageStep(Protocol):
         """
 
 
-def make_image_step(
-    frequency: Floats, rho: Floats, size: int, transform: str = "auto", brief: bool = False
-) -> ImageStep:
+def make_image_step(frequency: Floats, rho: Floats, size: int, transform: str = "auto") -> ImageStep:
     """Prepare step IV for `frequency`, (sample, 2) as (y, x) in cycles a pixel, and the penalties `rho`, (sample,)."""
-    step = DirectStep if len(frequency) <= _direct_limit(size) / (_BRIEF if brief else 1) else IterativeStep
+    step = DirectStep if len(frequency) <= _direct_limit(size) else IterativeStep
     return step(make_plan(frequency, size, transform), frequency, rho, size)
 
 

@@ -106,8 +106,9 @@ class Prior(ABC):
         """Reweight the prior for the current cube."""
 
 
-def plane_runs(shape: tuple[int, ...]) -> list[slice]:
-    return _split(shape[0], _PART_PIXELS / (shape[1] * shape[2]))
+def plane_runs(shape: tuple[int, ...], more_work: int = 0) -> list[slice]:
+    """`more_work` is what each plane costs beyond its pixels, in pixels."""
+    return _split(shape[0], _PART_PIXELS / (shape[1] * shape[2] + more_work))
 
 
 def row_bands(shape: tuple[int, ...]) -> list[slice]:
