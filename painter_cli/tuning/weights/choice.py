@@ -79,6 +79,8 @@ def choose_weights(
     kinds = {name: kind for name, kind in kinds.items() if any(getattr(kind, key) for key in _SPATIAL)}
     if not config.tune or not kinds or (score := validation()) is None:
         return next(iter(kinds.values()), with_given(WAVELETS, config))
+    if lines:  # The error is then all the line's, and says little of the continuum. The folds still test the image.
+        return next(iter(kinds.values()))
     logger.info("Weights, by the error in predicting baselines left out (the first wins unless another clearly gains):")
     usual, first = _best_kind(kinds, score)
     base = score([usual], slice(None), usual)[0]
