@@ -7,12 +7,14 @@ import numpy as np
 from painter_cli.model.field import LEAST_BASELINES, distinct_baselines, edge_flux, frequency_range, row_frequencies
 from painter_cli.model.sky import SolvedSky
 from painter_cli.oifits.measurements import Block
+from painter_cli.operators.fourier import transform_once
 from painter_cli.solver.problem import Samples
 from painter_cli.tuning.start.trials import parameters_of
 
 _MOST_EDGE_FLUX, _MOST_FLUX_OUTSIDE = 0.05, 0.005  # shares of the flux
 _BASELINES_AN_ELEMENT = 1.5  # On simulated scenes thinned step by step, the error passes about 0.15 below this.
 _MOST_NOISE = 0.15  # of the flux; the benchmark's right cubes have under 0.08
+_MOST_UNSEEN = 0.4  # of the flux; well-covered scenes have up to 0.25
 _DETECTED = 5.0  # errors
 _LEAST_SPREAD = 0.15  # of the baselines across their main direction, against that along it
 
@@ -39,11 +41,22 @@ def image_faults(solved: SolvedSky, blocks: Sequence[Block], samples: Samples) -
             f"the signal is too weak for so large an image: noise alone moves about {min(noise, 1):.0%} of the flux"
         )
     faults += coverage_faults(solved, blocks)
+    if not faults and (unseen := _unseen_flux(solved, samples)) > _MOST_UNSEEN:
+        faults.append(
+            f"the data are too few: even the shortest baselines resolve out {unseen:.0%} of the flux, "
+            "so its place is a guess"
+        )
     if len(amplitudes) == len(blocks):
         faults.append(
             "the data are too few: with no phases, neither the source's asymmetry nor its orientation is known"
         )
     return faults
+
+
+def _unseen_flux(solved: SolvedSky, samples: Samples) -> float:
+    """The image's flux less the most of it that any baseline sees."""
+    image, frequency = solved.sky.cube.mean(axis=0), samples.frequency[samples.frequency.any(axis=1)]
+    return float(image.sum() - np.abs(transform_once(image, solved.layout.grid.per_pixel(frequency))).max())
 
 
 def _noise_flux(solved: SolvedSky, blocks: Sequence[Block], samples: Samples) -> float:

@@ -1,11 +1,13 @@
 """The table SOURCES: the shapes that describe the source, with their errors, and how far they can be trusted."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from painter_cli.arrays import Columns, Floats
+from painter_cli.assessment.fit_faults import calibration_faults
 from painter_cli.model.shapes import Shape, SourceModel
 from painter_cli.tuning.start.model_search import alike, without_spots
 from painter_cli.tuning.start.parameters import Parameters
@@ -30,8 +32,11 @@ class Sources:
     contrast_limit: float | None  # flux ratio to the first row of the faintest further star that would have been seen
 
 
-def measure_sources(found: Found, misfit_as_imaged: float) -> Sources:
-    """`misfit_as_imaged` is the best model's reduced chi-square under the errors that an image's residuals show."""
+def measure_sources(found: Found, misfit_as_imaged: float, given: Sequence[str] = ()) -> Sources:
+    """`misfit_as_imaged` is the best model's reduced chi-square under the errors that an image's residuals show.
+
+    `given` names the sizes of the errors that the config fixes.
+    """
     fitter, best = found.search.fitter, found.fits[0]
     model, misfit = best.model, best.misfit / fitter.count
     order = sorted(
@@ -53,6 +58,7 @@ def measure_sources(found: Found, misfit_as_imaged: float) -> Sources:
         shape.flux for shape in shapes
     ):
         faults.append("some shapes lie on a star's disc, and only stand in for the pattern of its surface")
+    faults += calibration_faults(found.instrument, given)
     if fitter.count < _LEAST_DATA_A_PARAMETER * len(free.start):
         faults.append(f"{fitter.count} data are too few for the {len(free.start) - 1} numbers that describe the shapes")
     for rival in found.fits[1:]:

@@ -20,7 +20,7 @@ from painter_cli.pipeline.choices import Explored
 from painter_cli.planes import Planes
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.data_terms.free_terms import FreeTermFit
-from painter_cli.tuning.error_sizes import channel_scatter
+from painter_cli.tuning.error_sizes import channel_scatter, given_sizes
 from painter_cli.tuning.start.first_image import best_trial, calibrated, on_finer_planes, with_errors, with_true_limb
 from painter_cli.tuning.start.model_fit import ModelFitter
 from painter_cli.tuning.start.moves import with_surroundings
@@ -75,7 +75,8 @@ def explore(blocks: Sequence[Block], spectral: SpectralPlan, config: Config, wor
         found = replace(found, fits=[replace(fit, model=fit.model.turned()) for fit in found.fits])
     trial = with_true_limb(trials, trial, loose)
     judge = replace(trials, blocks=trials.continuum)
-    sources = measure_sources(found, judge.misfit(found.fits[0].model, trial.layout.instrument))
+    as_imaged = judge.misfit(found.fits[0].model, trial.layout.instrument)
+    sources = measure_sources(found, as_imaged, list(given_sizes(config.calibration)))
     dropped, warnings, errors = [], [], dict(trial.layout.instrument.errors)
     for verdict in (
         judge_visphi(trials, loose, visphi, scatter) if config.calibration.learn or _tests_visphi(config) else ()

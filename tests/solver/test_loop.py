@@ -7,6 +7,7 @@ from painter_cli.config.schema import Config, DataConfig
 from painter_cli.errors import DivergedError
 from painter_cli.grid import Grid
 from painter_cli.model.binning import choose_planes
+from painter_cli.model.instrument import ErrorSizes, Instrument
 from painter_cli.model.layout import Layout
 from painter_cli.model.problems import make_problem, source_area
 from painter_cli.runtime.workers import Workers, start_workers
@@ -28,8 +29,10 @@ def data():
     return [*observed(SCENE, WAVE[::2]), visphi("offset", coverage()[0], WAVE[::2], SCENE)]
 
 
-def solver_of(blocks, weights=PRIORS["smooth"], workers=None, **options):
-    problem = make_problem(blocks, Layout(GRID, choose_planes(blocks, "native")), Config(DataConfig(**options)))
+def solver_of(blocks, weights=PRIORS["smooth"], workers=None, instrument=None, **options):
+    problem = make_problem(
+        blocks, Layout(GRID, choose_planes(blocks, "native"), instrument or Instrument()), Config(DataConfig(**options))
+    )
     start = Sky(np.broadcast_to(image_of(PARTS, GRID, 1.1), problem.shape), np.zeros((problem.shape[0], 0)))
     return Solver(Admm(problem, weights, start, source_area(problem, start), workers or Workers()), Schedule(100, 400))
 
@@ -124,3 +127,11 @@ def test_absurd_weights_give_a_cube_of_unit_flux_or_raise(name, weight):
         assert "extreme weights" in str(failure)
     else:
         np.testing.assert_allclose(cube.sum(axis=(1, 2)), 1, atol=1e-4)
+
+
+def test_precise_rows_that_repeat_a_baseline_with_gains_of_their_own_converge():
+    blocks = [*observed(SCENE, WAVE[::2], error=1e-3), observed(SCENE, WAVE[::2], error=1e-3, seed=7)[0]]
+    blocks[2].value[:] *= 1.05
+    instrument = Instrument({"made H/v2": ErrorSizes(gain=0.05)})
+    solver = solver_of(blocks, instrument=instrument)
+    assert error(run(solver, 600)) < 0.1 and solver.history[-1, COLUMNS.index("chi2_v2")] < 3

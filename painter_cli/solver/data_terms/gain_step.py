@@ -18,19 +18,18 @@ class GainStep:
     the ADMM moves `point` little between calls, so that tracks the minimum.
     """
 
-    def __init__(self, data: SquaredModuli, samples: int) -> None:
+    def __init__(self, data: SquaredModuli) -> None:
         self._data, nuisance = data, data.nuisance
         self.terms = np.zeros((len(nuisance.starts), nuisance.basis.shape[1]))
         self.common = np.zeros(max(nuisance.groups, 1))
         self._bounds = np.append(nuisance.starts, len(data.value))
         self._group = nuisance.group if nuisance.groups else np.zeros(len(data.value), int)
-        self._repeats = np.bincount(data.sample, minlength=samples)[data.sample].astype(float)
 
     def __call__(self, point: Complexes, weight: Floats, prior: Floats, rho: Floats, out: Complexes) -> None:
         """`prior` is the weight of each row's terms, followed by that of the groups' scales."""
         data, nuisance = self._data, self._data.nuisance
         layout = self._bounds, nuisance.basis, self._group, nuisance.scale
-        measured = data.sample, data.value, weight, self._repeats
+        measured = data.sample, data.value, weight
         _step(layout, measured, prior, nuisance.active, self.terms, self.common, point, rho, out)
 
     def recorded(self, power: Floats) -> Floats:
@@ -43,7 +42,7 @@ class GainStep:
 
 
 Layout = tuple[Integers, Floats, Integers, Floats]  # the rows' bounds, the basis, and each datum's group and scale
-Measured = tuple[Integers, Floats, Floats, Floats]  # each datum's sample, value and weight, and the data on its sample
+Measured = tuple[Integers, Floats, Floats]  # each datum's sample, value and weight
 
 
 @kernel
@@ -78,7 +77,7 @@ def _moduli(
     out: Complexes,
 ) -> None:
     """Write each datum's `gain` and `offset`, and the best visibilities for the data corrected by them."""
-    (bounds, basis, group, scale), (sample, value, weight, _) = layout, measured
+    (bounds, basis, group, scale), (sample, value, weight) = layout, measured
     total, mean = np.zeros(len(point)), np.zeros(len(point))
     for row in range(len(terms)):
         for d in range(bounds[row], bounds[row + 1]):
@@ -110,9 +109,13 @@ def _newton(
     """One Gauss-Newton step for the groups' scales, and then for each row's terms.
 
     A datum's modulus gives way to a change of its gain, so it resists with its variance and the penalty's combined.
+    Other data on the same sample hold the modulus in place; counting them twice bounds the curvature, so no step
+    overshoots.
     """
-    (bounds, basis, group, scale), (sample, value, weight, repeats) = layout, measured
-    size = basis.shape[1]
+    (bounds, basis, group, scale), (sample, value, weight) = layout, measured
+    size, total = basis.shape[1], np.zeros(len(rho))
+    for d in range(len(value)):
+        total[sample[d]] += weight[d]
     power, force, stiffness = np.empty(len(value)), np.empty(len(value)), np.empty(len(value))
     slope, curvature, change = np.empty(len(common)), np.empty(len(common)), np.empty(len(common))
     for g in range(len(common)):
@@ -120,7 +123,8 @@ def _newton(
     for d in range(len(value)):
         power[d] = visibility[sample[d]].real ** 2 + visibility[sample[d]].imag ** 2
         force[d] = weight[d] * (gain[d] * power[d] + offset[d] - value[d])
-        stiffness[d] = weight[d] / (1 + weight[d] * 4 * gain[d] ** 2 * power[d] * repeats[d] / rho[sample[d]])
+        give, others = 4 * gain[d] ** 2 * power[d] / rho[sample[d]], max(total[sample[d]] - weight[d], 0.0)
+        stiffness[d] = weight[d] * min((1 + 2 * give * others) / (1 + give * total[sample[d]]), 1.0)
         slope[group[d]] += force[d] * scale[d] * power[d]
         curvature[group[d]] += stiffness[d] * (scale[d] * power[d]) ** 2
     for g in range(len(common)):

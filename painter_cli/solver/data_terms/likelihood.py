@@ -22,7 +22,7 @@ class Likelihood:
     def __init__(self, samples: Samples, rho: Floats, visibility: Complexes, alpha: float, beta: float) -> None:
         self.samples, self.free_terms = samples, FreeTermFit(samples)
         self._half_rho, self._alpha, self._beta = rho / 2, alpha, beta
-        self._gain_step = GainStep(samples.v2, len(samples))
+        self._gain_step = GainStep(samples.v2)
         self._phase_step = PhaseStep(samples.phases, self.free_terms.slopes)
         self.points = np.array([visibility, visibility])  # each copy plus its multiplier
         self.copies, self.target = self.points.copy(), visibility.copy()
