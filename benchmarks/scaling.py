@@ -13,8 +13,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.running import reconstruct, table
+from benchmarks.running import NO_SEARCH, painter, reconstruct, table
 from painter_cli.grid import Grid
+from painter_cli.oifits.measurements import Block
 from painter_cli.oifits.write import write_oifits
 from painter_cli.simulation.canvas import Canvas
 from painter_cli.simulation.coverage import ARRAYS, of_array
@@ -28,6 +29,8 @@ LADDERS = {
     "samples, one plane": ([(1, 128, n) for n in (7, 67, 667, 6667)], lambda planes, side, epochs: 15 * epochs),
 }
 SETTINGS = (
+    *NO_SEARCH,
+    "solver.planes=all",
     "image.start=dirac",
     "regularization.tune=false",
     "solver.iterations=200",
@@ -47,6 +50,24 @@ def measure(folder: Path, planes: int, side: int, epochs: int) -> tuple[float, f
     return run.seconds, run.peak_mb, run.number(r"Memory: about (\d+) MB")
 
 
+def many_files(folder: Path, count: int) -> tuple[float, float]:
+    """Seconds and peak MB of a run with no settings, on that many files of one pointing each."""
+    coverage = of_array(replace(ARRAYS["4t"], epochs=count), np.linspace(1.5e-6, 1.8e-6, 6), "files")
+    data = observe(two_stars(Canvas(Grid(64, 0.625), coverage.wave)), coverage, Noise(30, 0.002), None, 0)
+    (folder := folder / str(count)).mkdir()
+    for index, date in enumerate(np.unique(data.blocks[0].mjd)):
+        own = [replace(block, usable=block.usable & (block.mjd == date)[:, np.newaxis]) for block in data.blocks]
+        write_oifits(folder / f"{index}.oifits", data.target, [_used_rows(block) for block in own], data.stations)
+    run = painter("reconstruct", *sorted(folder.iterdir()), "-o", folder / "cube.fits")
+    return run.seconds, run.peak_mb
+
+
+def _used_rows(block: Block) -> Block:
+    rows = block.usable.any(axis=1)
+    arrays = {name: value for name, value in vars(block).items() if isinstance(value, np.ndarray)}
+    return replace(block, **{name: value[rows] for name, value in arrays.items() if name not in ("wave", "band")})
+
+
 def main() -> None:
     figure, rows = Figure(figsize=(10, 3.2), layout="constrained"), []
     with tempfile.TemporaryDirectory() as folder:
@@ -61,6 +82,9 @@ def main() -> None:
             axes.loglog(sizes, found[:, 1] / 100, "s-", label="peak memory, 100 MB")
             axes.loglog(sizes[-2:], found[-2, 0] * sizes[-2:] / sizes[-2], ":", color="grey", label="linear")
             axes.set(xlabel=name)
+        few, many = (np.array(many_files(Path(folder), count)) for count in (20, 200))
+        for count, found, growth in ((20, few, ""), (200, many, "{:.1f}, {:.1f}".format(*many / few))):
+            rows.append(["files, no settings", count, f"{found[0]:.1f}", f"{found[1]:.0f}", "", growth])
     figure.axes[0].legend()
     print(table(["growing", "count", "s", "peak MB", "estimate, MB", "time and memory over the row above"], rows))
     if sys.argv[1:]:

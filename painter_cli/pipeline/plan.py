@@ -175,7 +175,11 @@ def _tuned(
         return made[0] if len(made[0].folds) > 2 else None
 
     guided = automatic and explored is not None and explored.trial.guided
-    offered = ["envelope", "compact", "sharp"] if guided else ["compact", "sharp", "smooth"]
+    offered = (
+        ["surroundings" if layout.components else "envelope", "compact", "sharp"]
+        if guided
+        else ["compact", "sharp", "smooth"]
+    )
     if guided and explored and explored.trial.model_misfit > 2 * FITS and len(layout.envelope) > 1:
         offered[:2] = offered[1::-1]  # several shapes that miss the data must prove their worth
     weights = choose_weights(config.regularization, offered, validation, len(layout.planes), bool(spectral.lines))

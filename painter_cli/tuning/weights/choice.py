@@ -16,7 +16,9 @@ logger = logging.getLogger(__name__)
 
 # The usual weights of each kind are the best fixed ones on the tuning half of the accuracy benchmark.
 PRIORS = {
-    "envelope": Weights(envelope=1.0, sparsity=0.3, compactness=0.1, chromatic=4.0),
+    "envelope": Weights(envelope=1.0, sparsity=0.3, compactness=0.1, chromatic=1.0),
+    # Beside components, whose colours are free, what is left is nearer to grey.
+    "surroundings": Weights(envelope=1.0, sparsity=0.3, compactness=0.1, chromatic=4.0),
     "compact": Weights(total_variation=0.05, reweighting=0.5, sparsity=0.07, compactness=0.3, chromatic=0.15),
     "sharp": Weights(total_variation=0.14, sparsity=0.04, compactness=0.1, chromatic=0.007),
     "smooth": Weights(smoothness=0.09, sparsity=0.01, compactness=0.5, chromatic=0.3),
@@ -72,7 +74,7 @@ def choose_weights(
         return with_given(replace(WAVELETS, spatial=0.0), config)
     kinds = {"wavelets": WAVELETS} if config.wavelets != PAPER_WAVELETS else {name: PRIORS[name] for name in offered}
     if config.total_variation == config.smoothness == 0:  # a config from before the envelope meant no such prior by it
-        kinds.pop("envelope", None)
+        kinds = {name: kind for name, kind in kinds.items() if not kind.envelope}
     if lines:  # a line is a known change of colour, which the priors are not to argue with
         kinds = {name: replace(kind, chromatic=min(kind.chromatic, _LINE_CHROMATIC)) for name, kind in kinds.items()}
     kinds = {name: with_given(kind, config) for name, kind in kinds.items()}
