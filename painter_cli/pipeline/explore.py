@@ -33,6 +33,7 @@ logger = logging.getLogger(__name__)
 
 _TRIAL_PLANES, _TRIAL_LINE_PLANES = 6, 3
 _LINE_SLACK = 0.1  # by which errors are raised where one Gaussian stands for all of a line
+_SNAPSHOT_FIELD = 14  # resolution elements, of the field for which a snapshot's baselines are counted
 _TRIAL_DATA = 2000  # V2
 _LEAST_RADIUS = 4  # resolution elements, out to which averaged channels always follow the fringes
 
@@ -46,8 +47,14 @@ def explore(blocks: Sequence[Block], spectral: SpectralPlan, config: Config, wor
     radius = max(averaging_radius(models[0]), _LEAST_RADIUS * 0.5 / frequency_range(blocks)[1])
     trials, visphi = trials_of(blocks, spectral, radius, config)
     models = [with_line_light(model, trials, spectral, found) for model in models]
+    # An image can fit whatever errors a snapshot has, so only the shapes' residuals show them.
+    snapshot = distinct_baselines(blocks, _SNAPSHOT_FIELD * trials.resolution) < LEAST_BASELINES
+    shapes_suffice = snapshot and found.fits[0].misfit < EXPLAINS * found.search.fitter.count
     if oriented_by_visphi := bool(visphi) and not count_usable(blocks, "t3phi"):
         trial = _oriented(trials, visphi, models[0], found.instrument, scatter, workers)
+    elif shapes_suffice:
+        trial = trials.from_model(models[0], found.instrument)
+        logger.info("The data are a snapshot, which these shapes explain: %s.", found.starts[0])
     else:
         trial = best_trial(trials, models, found.instrument, scatter, workers)
 
@@ -56,9 +63,8 @@ def explore(blocks: Sequence[Block], spectral: SpectralPlan, config: Config, wor
             return trial
         return with_straggler(trial, trials.fitter(trial.layout.instrument), found.search.radius_mas)
 
-    finer, explained = spectral.finer, found.fits[0].misfit < EXPLAINS * found.search.fitter.count
-    if explained and distinct_baselines(blocks, trial.layout.grid.field_mas) < LEAST_BASELINES:
-        # An image can fit whatever errors a snapshot has, so only the shapes' residuals show them.
+    finer = spectral.finer
+    if shapes_suffice:
         trial = loose = with_errors(trials, trial, dict(found.instrument.errors))
     else:
         trial, loose = calibrated(trials, trial, scatter, completed)

@@ -17,6 +17,7 @@ logger = logging.getLogger(__name__)
 
 _PEAKS = 4
 _STEPS = 3  # of Gauss-Newton
+_FAINTEST = 0.002  # share of the flux; no calibration is good enough to show less
 _LEAST_GAIN = 50.0  # in chi-square
 _STANDS_OUT = 3.0  # times the gain of the next peak that is no alias of it
 
@@ -28,7 +29,7 @@ def with_straggler(trial: Trial, fitter: ModelFitter, radius_mas: float) -> Tria
     if found is None or found[0] < _LEAST_GAIN:
         return trial
     gain, star, visibility = found
-    if np.abs(star.position - grid.centre_mas).max() < grid.field_mas / 2:
+    if star.flux < _FAINTEST or np.abs(star.position - grid.centre_mas).max() < grid.field_mas / 2:
         return trial
     if (after := _best_star(trial, fitter, visibility, radius_mas)) and gain < _STANDS_OUT * after[0]:
         return trial
