@@ -21,6 +21,7 @@ from painter_cli.planes import Planes
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.data_terms.free_terms import FreeTermFit
 from painter_cli.tuning.error_sizes import channel_scatter, given_sizes
+from painter_cli.tuning.file_scales import for_an_image
 from painter_cli.tuning.start.first_image import best_trial, calibrated, on_finer_planes, with_errors, with_true_limb
 from painter_cli.tuning.start.model_fit import ModelFitter
 from painter_cli.tuning.start.moves import with_surroundings
@@ -43,6 +44,8 @@ def explore(blocks: Sequence[Block], spectral: SpectralPlan, config: Config, wor
     plain, scatter = without_visphi(blocks), channel_scatter(blocks)
     logger.info("Fitting simple shapes to the data.")
     found = find_sources(_continuum(plain, spectral), scatter, config, workers)
+    if config.calibration.scale == "auto":
+        found = replace(found, instrument=for_an_image(found.instrument, found.blocks))
     models = found.starts
     radius = max(averaging_radius(models[0]), _LEAST_RADIUS * 0.5 / frequency_range(blocks)[1])
     trials, visphi = trials_of(blocks, spectral, radius, config)

@@ -18,6 +18,7 @@ from painter_cli.tuning.start.model_fit import ModelFitter
 _WIDE = 0.3  # the prior under which a scale is looked for
 _SMALLEST = 0.02  # A scale nearer to 1 than this does no harm.
 _EVIDENCE = 12.0  # in chi-square, for the first file; each further one must add 2
+_NARROWER, _OVERRULED = 8, 6  # The second, in errors of the measured scale, biases it by 3 % of its distance from 1.
 _MOST_FILES = 200  # With more, each has few rows, and their gains do the same work.
 
 
@@ -62,3 +63,17 @@ def as_recorded(blocks: Sequence[Block], sky: Visibility, instrument: Instrument
             for index in own:
                 models[index] = models[index] * scale
     return models
+
+
+def for_an_image(instrument: Instrument, blocks: Sequence[Block]) -> Instrument:
+    """With the priors of the learned scales as narrow as the rows can overrule.
+
+    An image can add faint wide flux and raise a scale to match, at no cost in the fit. This keeps the scale to what
+    the data demand.
+    """
+    scales = {}
+    for file, size in instrument.scales.items():
+        own = [block for block in blocks if block.file == file and not block.observable.is_phase]
+        information = sum(len(block.uv) / max(instrument.sizes(block).gain, _SMALLEST) ** 2 for block in own)
+        scales[file] = min(size, max(size / _NARROWER, _OVERRULED * (information or 1) ** -0.5))
+    return replace(instrument, scales=scales)

@@ -113,7 +113,7 @@ def test_fits_image(tmp_path):
 
 
 def test_missing_file(tmp_path):
-    with pytest.raises(InputError, match=r"s\.csv: cannot read: No such file"):
+    with pytest.raises(InputError, match=r"s\.csv: no such file"):
         read_spectrum(tmp_path / "s.csv", "", PLANES)
 
 
