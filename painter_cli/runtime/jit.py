@@ -13,7 +13,9 @@ logger = logging.getLogger(__name__)
 
 # Every fast-math flag that leaves NaN and infinity alone, so that a diverging solver is still noticed.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+# A kernel that another calls is inlined. A call would bind to one copy of it when both are newly compiled and to
+# another when they come from the cache, and the two can round differently.
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "forceinline": True}
 
 
 def kernel(function: Function) -> Function:
