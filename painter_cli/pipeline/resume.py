@@ -151,7 +151,7 @@ def _first_release_plan(sky: Sky, config: Config, request: Request, workers: Wor
     """The plan that starts from a sky of the first release, whose shares are of a central star and a background."""
     image, blocks = config.image, request.observation.blocks
     assert image.size != "auto" and image.pixel_mas != "auto"
-    grid, planes = Grid(image.size, image.pixel_mas), request.spectral.solved
+    grid = Grid(image.size, image.pixel_mas)
     plan = plan_run(
         blocks,
         request.spectral,
@@ -159,7 +159,7 @@ def _first_release_plan(sky: Sky, config: Config, request: Request, workers: Wor
         workers,
         first=SkyImage(sky.cube + 1e-20, grid.east, grid.north, _even(sky, request)),
     )
-    own = nearest_plane(_even(sky, request), planes.wave)
+    own = nearest_plane(_even(sky, request), plan.problem.wave)
     start = Sky(sky.cube[own].astype(np.float32), sky.shares[own][:, [image.point_source, image.background]])
     return replace(plan, start=start, area=source_area(plan.problem, start))
 
