@@ -28,8 +28,8 @@ def stop(folder, arguments, **where):
 def test_a_run_stopped_after_the_search_does_not_search_again(tmp_path):
     observe(tmp_path)
     stop(tmp_path, cheap(), module="pipeline", owner="plan", name="choose_weights", call=1)
-    assert "Starts tried" not in run(tmp_path, *cheap(), "--resume")
-    assert "Starts tried" in run(tmp_path, *cheap(), "-o", "unbroken.fits")
+    assert "Fitting simple shapes" not in run(tmp_path, *cheap(), "--resume")
+    assert "Fitting simple shapes" in run(tmp_path, *cheap(), "-o", "unbroken.fits")
     np.testing.assert_array_equal(fits.getdata(tmp_path / CUBE), fits.getdata(tmp_path / "unbroken.fits"))
 
 
