@@ -4,7 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from painter_cli.model.field import LEAST_BASELINES, distinct_baselines, edge_flux, frequency_range, row_frequencies
+from painter_cli.model.field import (
+    LEAST_BASELINES,
+    distinct_baselines,
+    edge_flux,
+    resolution_of,
+    row_frequencies,
+)
 from painter_cli.model.sky import SolvedSky
 from painter_cli.oifits.measurements import Block
 from painter_cli.operators.fourier import transform_once
@@ -61,11 +67,11 @@ def _unseen_flux(solved: SolvedSky, samples: Samples) -> float:
 
 def _noise_flux(solved: SolvedSky, blocks: Sequence[Block], samples: Samples) -> float:
     """The error of one resolution element's flux in the mean image, times the elements that the image fills."""
-    return parameters_of(solved, 0.5 / frequency_range(blocks)[1]) / (samples.noise_scale * samples.planes**0.5)
+    return parameters_of(solved, resolution_of(blocks)) / (samples.noise_scale * samples.planes**0.5)
 
 
 def coverage_faults(solved: SolvedSky, blocks: Sequence[Block], leniency: float = 1.0) -> list[str]:
-    resolution = 0.5 / frequency_range(blocks)[1]
+    resolution = resolution_of(blocks)
     elements = parameters_of(solved, resolution)
     farthest = max((float(np.hypot(*part.shape.position)) for part in solved.layout.components), default=0.0)
     frequency, faults = row_frequencies(blocks), []

@@ -1,5 +1,6 @@
 """The `painter` command. Each subcommand is the `command` of its own module, and imports the numerics when it runs."""
 
+from pathlib import Path
 import atexit
 import gc
 import importlib
@@ -54,6 +55,8 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
+    if sys.stderr is None:  # It was closed by whoever started us, and some libraries cannot be imported without one.
+        sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
     for variable in _BLAS_THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
     # Collecting garbage while the libraries load, and again on exit, would take a third of a second.

@@ -26,6 +26,11 @@ def frequency_range(blocks: Sequence[Block]) -> tuple[float, float]:
     return float(v2[v2 > 1e-4 * highest].min()), highest
 
 
+def resolution_of(blocks: Sequence[Block]) -> float:
+    """lambda / (2 Bmax), in mas."""
+    return 0.5 / frequency_range(blocks)[1]
+
+
 def round_size(pixels: float, step: int = _SIZE_STEP) -> int:
     return step * math.ceil(pixels / step - 1e-6)
 

@@ -62,9 +62,12 @@ def save_checkpoint(path: Path, checkpoint: Checkpoint, request: Request) -> Non
         "choices": to_json(checkpoint.choices),
         "columns": checkpoint.columns,
     }
-    with atomic_write(path) as stream:
-        text = json.dumps(about | identity(request.observation.files, request.settings_hash))
-        np.savez(stream, about=np.array(text), **checkpoint.state)  # type: ignore[arg-type]
+    text = json.dumps(about | identity(request.observation.files, request.settings_hash))
+    # This is np.savez, which in NumPy 2.0 leaves its archive open when the disk is full, and then prints a traceback.
+    with atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+        for name, array in {"about": np.array(text), **checkpoint.state}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
 
 
 def load_checkpoint(path: Path, request: Request) -> Checkpoint:

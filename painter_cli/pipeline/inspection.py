@@ -9,7 +9,7 @@ import numpy as np
 from painter_cli.config.schema import Config
 from painter_cli.dates import calendar_date, iso_time, spans
 from painter_cli.errors import PainterError
-from painter_cli.model.field import default_grid, frequency_range
+from painter_cli.model.field import default_grid, resolution_of
 from painter_cli.model.spectral_plan import plan_planes
 from painter_cli.oifits.contents import Contents, Table
 from painter_cli.oifits.measurements import Observation
@@ -147,7 +147,7 @@ def _grid(observation: Observation, config: Config) -> Record:
         "size": grid.size,
         "pixel_mas": grid.pixel_mas,
         "field_mas": grid.field_mas,
-        "resolution_mas": 0.5 / frequency_range(observation.blocks)[1],
+        "resolution_mas": resolution_of(observation.blocks),
         "planes": len(planes),
         "wavelength_um": _range(planes.wave * 1e6),
         "provisional": "auto" in (config.image.size, config.image.pixel_mas),

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from painter_cli.arrays import Booleans
 from painter_cli.assessment.image_faults import coverage_faults
 from painter_cli.assessment.stability import stability_faults
 from painter_cli.config.schema import Config
@@ -15,14 +14,14 @@ from painter_cli.grid import Grid
 from painter_cli.inputs.image_file import read_image
 from painter_cli.inputs.resample import SkyImage, regrid
 from painter_cli.model.averaging import average_channels
-from painter_cli.model.field import frequency_range
+from painter_cli.model.field import resolution_of
 from painter_cli.model.instrument import ErrorSizes, Instrument, error_key
 from painter_cli.model.layout import Layout
 from painter_cli.model.problems import make_problem, source_area
 from painter_cli.model.spectral_plan import SpectralPlan
 from painter_cli.oifits.measurements import Block
 from painter_cli.pipeline.choices import Choices, Explored
-from painter_cli.pipeline.explore import explore, trials_of
+from painter_cli.pipeline.explore import explore
 from painter_cli.pipeline.memory import check_memory
 from painter_cli.pipeline.progress import Progress
 from painter_cli.runtime.workers import Workers
@@ -32,9 +31,10 @@ from painter_cli.solver.weights import Weights
 from painter_cli.tuning.error_sizes import given_sizes
 from painter_cli.tuning.start.framing import frame, make_support, moved_into, refined, supported, within
 from painter_cli.tuning.start.given import given_grid, given_start
-from painter_cli.tuning.start.trials import FITS, Trial
-from painter_cli.tuning.weights.choice import choose_weights, resolved, with_given
-from painter_cli.tuning.weights.validation import CrossValidation
+from painter_cli.tuning.start.trial_data import trials_of
+from painter_cli.tuning.start.trials import Trial
+from painter_cli.tuning.weights.choice import choose_weights, is_tuned, offered_kinds, resolved, with_given
+from painter_cli.tuning.weights.validation import FOLDS, CrossValidation
 
 logger = logging.getLogger(__name__)
 
@@ -70,7 +70,7 @@ def plan_run(
     first: SkyImage | None = None,
 ) -> Plan:
     """`first` is a start that takes the place of the config's."""
-    image, progress, resolution = config.image, progress or Progress(), 0.5 / frequency_range(blocks)[1]
+    image, progress, resolution = config.image, progress or Progress(), resolution_of(blocks)
     mask, first = _read(image.support), first or _read(image.start)
     grid, automatic = (
         given_grid(blocks, image, [given for given in (first, mask) if given is not None]),
@@ -79,32 +79,32 @@ def plan_run(
     check_memory(blocks, spectral, grid, None if automatic else grid, config, workers.count)
     make_support(image, mask, grid, spectral.solved)  # so that a bad mask is refused before the search
     ideal = _given_instrument(blocks, config)
-    layout, start = (None, None) if automatic else given_start(first, grid, spectral.solved, ideal, image, resolution)
+    if not automatic:
+        given_start(first, grid, spectral.solved, ideal, image, resolution)  # and likewise a bad start
     explored: Explored | None = None
-    if automatic or config.calibration.learn or config.output.sources or _is_tuned(config):
+    if automatic or config.calibration.learn or config.output.sources or is_tuned(config.regularization):
         explored = progress.stage("search", lambda: explore(blocks, spectral, config, workers))
     if explored and explored.finer and spectral.finer:
         spectral = spectral.finer
-        layout, start = (
-            (None, None) if automatic else given_start(first, grid, spectral.solved, ideal, image, resolution)
-        )
-    if layout is None or start is None:
-        assert explored is not None
-        grid, layout = _framed(explored.trial, spectral, resolution, config, mask, grid)
-        start = refined(explored.trial, layout)
+    if trial := explored.trial if explored and automatic else None:
+        grid, layout = _framed(trial, spectral, resolution, config, mask, grid)
+        start = refined(trial, layout)
     else:
+        layout, start = given_start(first, grid, spectral.solved, ideal, image, resolution)
         instrument = explored.trial.layout.instrument if explored else ideal
-        grid, layout = (
-            layout.grid,
-            replace(layout, instrument=replace(instrument, smearing=instrument.smearing * (first is not None))),
-        )
+        instrument = replace(instrument, smearing=instrument.smearing * (first is not None))
+        grid, layout = layout.grid, replace(layout, instrument=instrument)
     choices = Choices(grid, layout, grid.field_mas / 2)
     if explored:
         sources = explored.sources if config.output.sources else None
         choices = Choices(grid, layout, explored.radius_mas, explored.dropped_visphi, sources, explored.warnings)
     support = make_support(image, mask, layout.grid, layout.planes)
+    allowed = None
+    if support is not None and automatic:  # any other start lies in another frame than the trial
+        allowed = SkyImage(support.max(axis=0, keepdims=True).astype(float), layout.grid.east, layout.grid.north)
     weights, faults = progress.stage(
-        "weights", lambda: _tuned(blocks, spectral, explored, layout, support, automatic, config, workers)
+        "weights",
+        lambda: _tuned(spectral, trial, _validation(blocks, spectral, explored, allowed, config, workers), config),
     )
     config = replace(
         config,
@@ -150,48 +150,30 @@ def _framed(
 
 
 def _tuned(
+    spectral: SpectralPlan, start: Trial | None, validation: CrossValidation | None, config: Config
+) -> tuple[Weights, list[str]]:
+    """The weights, and what the folds say against an image made with them, be they chosen or given."""
+    offered, lines = offered_kinds(start), bool(spectral.lines)
+    weights = choose_weights(config.regularization, offered, validation, len(spectral.solved), lines)
+    return weights, stability_faults(validation.skies(weights), validation.resolution) if validation else []
+
+
+def _validation(
     blocks: Sequence[Block],
     spectral: SpectralPlan,
     explored: Explored | None,
-    layout: Layout,
-    support: Booleans | None,
-    automatic: bool,
+    support: SkyImage | None,
     config: Config,
     workers: Workers,
-) -> tuple[Weights, list[str]]:
-    """The weights, and what the cross-validation behind them says against the image."""
-    made: list[CrossValidation] = []
-
-    def validation() -> CrossValidation | None:
-        if explored is None or explored.trial.image.sum() < _LEAST_IMAGE:
-            return None
-        if coverage_faults(explored.trial.solved, blocks, leniency=_CLEARLY_TOO_FEW):  # there are no baselines to spare
-            return None
-        trial, own = explored.trial, None
-        if support is not None and automatic:
-            allowed = SkyImage(support.max(axis=0, keepdims=True).astype(float), layout.grid.east, layout.grid.north)
-            own = regrid(allowed, trial.layout.grid) > 0
-        made.append(CrossValidation(trials_of(blocks, spectral, explored.radius_mas, config)[0], trial, own, workers))
-        return made[0] if len(made[0].folds) > 2 else None
-
-    guided = automatic and explored is not None and explored.trial.guided
-    offered = (
-        ["surroundings" if layout.components else "envelope", "compact", "sharp"]
-        if guided
-        else ["compact", "sharp", "smooth"]
-    )
-    if guided and explored and explored.trial.model_misfit > 2 * FITS and len(layout.envelope) > 1:
-        offered[:2] = offered[1::-1]  # several shapes that miss the data must prove their worth
-    weights = choose_weights(config.regularization, offered, validation, len(layout.planes), bool(spectral.lines))
-    folds = made[0].skies(weights) if made else []
-    return weights, stability_faults(folds, 0.5 / frequency_range(blocks)[1])
-
-
-def _is_tuned(config: Config) -> bool:
-    """Whether the choice of the weights would call for a cross-validation."""
-    asked: list[bool] = []
-    choose_weights(config.regularization, ["compact"], lambda: asked.append(True), 1)
-    return bool(asked)
+) -> CrossValidation | None:
+    """None if there is no image to speak of, or no baselines to spare."""
+    if explored is None or (trial := explored.trial).image.sum() < _LEAST_IMAGE:
+        return None
+    if coverage_faults(trial.solved, blocks, leniency=_CLEARLY_TOO_FEW):
+        return None
+    allowed = None if support is None else regrid(support, trial.layout.grid) > 0
+    validation = CrossValidation(trials_of(blocks, spectral, explored.radius_mas, config), trial, allowed, workers)
+    return validation if len(validation.folds) == FOLDS else None
 
 
 def _given_instrument(blocks: Sequence[Block], config: Config) -> Instrument:

@@ -1,7 +1,6 @@
 """Whether an instrument's VISPHI is the source's: only then can a cube fit it without harm to V2 and T3PHI."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,10 +28,9 @@ class VisphiVerdict:
     evidence: str
 
 
-def judge_visphi(
-    trials: Trials, trial: Trial, visphi: Sequence[Block], scatter: dict[str, float]
-) -> list[VisphiVerdict]:
-    """`trial` has not seen `visphi`, which is averaged as its own data are."""
+def judge_visphi(trials: Trials, trial: Trial, scatter: dict[str, float]) -> list[VisphiVerdict]:
+    """One verdict for each instrument. `trial` has seen no VISPHI."""
+    visphi = trials.visphi
     names = dict.fromkeys(map(instrument_name, visphi))
     return [
         _judge(trials, trial, [block for block in visphi if instrument_name(block) == name], scatter) for name in names

@@ -4,21 +4,18 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
-from painter_cli.config.schema import DataConfig
 from painter_cli.errors import InputError
-from painter_cli.selection.observation import load_observation
-from tests.oifits.handmade import WAVE, add_column, amplitudes, binary, save, table, visibility
+from tests.oifits.handmade import WAVE, add_column, amplitudes, binary, table, visibility
 
 FLUX = 20 * (WAVE / WAVE[0]) ** 3 * np.where(np.arange(12) == 5, 3, 1)  # a red source with a line, Jy
 
 
 @pytest.fixture
-def load(tmp_path):
+def load(load):
     """The blocks of V2, and the warnings as one text."""
 
     def run(*files, **keys):
-        paths = [save(hdus, tmp_path / f"{index}.fits") for index, hdus in enumerate(files)]
-        observation = load_observation(paths, DataConfig(**keys))
+        observation = load(*files, **keys)
         return [block for block in observation.blocks if block.kind == "v2"], "\n".join(observation.warnings)
 
     return run

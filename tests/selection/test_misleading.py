@@ -3,18 +3,7 @@
 import numpy as np
 import pytest
 
-from painter_cli.config.schema import DataConfig
-from painter_cli.selection.observation import load_observation
-from tests.oifits.handmade import WAVE, binary, instrument, save, table
-
-
-@pytest.fixture
-def load(tmp_path):
-    def run(*files, **keys):
-        paths = [save(hdus, tmp_path / f"{index}.fits") for index, hdus in enumerate(files)]
-        return load_observation(paths, DataConfig(**keys))
-
-    return run
+from tests.oifits.handmade import WAVE, binary, instrument, table
 
 
 def test_raw_data_are_a_fault_only_if_they_are_used(load):

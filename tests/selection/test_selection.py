@@ -13,15 +13,6 @@ from painter_cli.selection.observation import load_observation, select
 from tests.oifits.handmade import WAVE, binary, instrument, save, table, targets
 
 
-@pytest.fixture
-def load(tmp_path):
-    def run(*files, **keys):
-        paths = [save(hdus, tmp_path / f"{index}.fits") for index, hdus in enumerate(files)]
-        return load_observation(paths, DataConfig(**keys))
-
-    return run
-
-
 def counts(observation):
     return [observation.count(kind) for kind in KINDS]
 

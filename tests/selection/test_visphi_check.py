@@ -12,18 +12,17 @@ from painter_cli.simulation.canvas import Canvas
 from painter_cli.simulation.coverage import ARRAYS, of_array
 from painter_cli.simulation.observe import Noise, observe
 from painter_cli.simulation.scenes import line_disk
-from tests.oifits.handmade import WAVE, add_column, binary, save, visibility
+from tests.oifits.handmade import WAVE, add_column, binary, visibility
 
 ABSOLUTE = {"PHITYP": "absolute"}
 
 
 @pytest.fixture
-def load(tmp_path):
+def load(load):
     """The VISPHI blocks, and the warnings as one text."""
 
     def run(*files, **keys):
-        paths = [save(hdus, tmp_path / f"{index}.fits") for index, hdus in enumerate(files)]
-        observation = load_observation(paths, DataConfig(**keys))
+        observation = load(*files, **keys)
         return [block for block in observation.blocks if block.kind == "visphi"], "\n".join(observation.warnings)
 
     return run

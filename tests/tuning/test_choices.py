@@ -12,7 +12,7 @@ KINDS = ("compact", "sharp", "smooth")
 
 
 def unscored(**keys):
-    return choose_weights(RegularizationConfig(**keys), KINDS, lambda: pytest.fail("there is nothing to choose"), 4)
+    return choose_weights(RegularizationConfig(**keys), KINDS, lambda *_: pytest.fail("there is nothing to choose"), 4)
 
 
 def scored(error, **keys):
@@ -21,7 +21,7 @@ def scored(error, **keys):
     def score(candidates, folds, after=None):
         return np.array([np.broadcast_to(error(weights), 3)[folds] for weights in candidates])
 
-    return choose_weights(RegularizationConfig(**keys), KINDS, lambda: score, 4)
+    return choose_weights(RegularizationConfig(**keys), KINDS, score, 4)
 
 
 def distance(weights, factor=1.0, colour=1.0):

@@ -8,12 +8,21 @@ import numpy as np
 
 from painter_cli.model.field import edge_flux
 from painter_cli.model.instrument import ErrorSizes, Instrument
+from painter_cli.model.samples import build_samples
 from painter_cli.model.shapes import SourceModel
+from painter_cli.model.spectral_plan import SpectralPlan
+from painter_cli.model.subsets import masked
+from painter_cli.oifits.measurements import count_usable
 from painter_cli.runtime.workers import Workers
+from painter_cli.solver.data_terms.free_terms import FreeTermFit
 from painter_cli.tuning.error_sizes import given_sizes, learn_errors
 from painter_cli.tuning.file_scales import as_recorded
 from painter_cli.tuning.start.limb import fitted_limb
+from painter_cli.tuning.start.model_fit import ModelFitter
 from painter_cli.tuning.start.model_search import alike
+from painter_cli.tuning.start.moves import with_surroundings
+from painter_cli.tuning.start.source_search import slackened
+from painter_cli.tuning.start.stragglers import with_straggler
 from painter_cli.tuning.start.trials import FITS, WIDEST, Trial, Trials, parameters_of
 
 logger = logging.getLogger(__name__)
@@ -29,6 +38,7 @@ _MISSES, _TOO_FEW_PLANES = 1.1, 1.3  # a misfit, and the factor by which twice t
 _ROUNDS = 3
 _FAINT = 0.05  # share of the flux
 _STILL_LOST = 1.7  # misfit
+_LINE_SLACK = 0.1  # by which errors are raised where one Gaussian stands for all of a line
 
 
 def best_trial(
@@ -87,8 +97,24 @@ def _capped(sizes: ErrorSizes, scatter: float) -> ErrorSizes:
     return ErrorSizes(min(sizes.factor, max(scatter, 1.0)), *terms)
 
 
-def on_finer_planes(trial: Trial, finer: Callable[[], Trials]) -> tuple[Trials, Trial] | None:
-    """The trial solved on more planes, if it misses the data and that mends it."""
+def oriented(trials: Trials, model: SourceModel) -> SourceModel:
+    """The model or its half turn, whichever VISPHI favours: for shapes that were fitted with no phase."""
+    samples = build_samples([*trials.blocks, *trials.visphi], trials.planes)
+    fit = FreeTermFit(samples)
+    return min(model, model.turned(), key=lambda one: float(np.log1p(fit.residuals(one.at(samples)) ** 2 / 16).sum()))
+
+
+def with_line_light(model: SourceModel, trials: Trials, spectral: SpectralPlan, largest_mas: float) -> SourceModel:
+    """The continuum's model plus a Gaussian for the light of the lines, so that the image has a field and a start."""
+    inside = masked(trials.blocks, [~spectral.continuum(block.wave) for block in trials.blocks])
+    if not count_usable(inside, "v2"):
+        return model
+    fitter = ModelFitter(build_samples(slackened(inside, _LINE_SLACK), trials.planes))
+    return with_surroundings(fitter, model, "gaussian", largest_mas / 3, 1)[0]
+
+
+def on_finer_planes(trial: Trial, finer: Callable[[], Trials]) -> Trials | None:
+    """The data in more planes, if the trial misses its own and those mend it."""
     if trial.misfit < _MISSES:
         return None
     trials = finer()
@@ -97,7 +123,7 @@ def on_finer_planes(trial: Trial, finer: Callable[[], Trials]) -> tuple[Trials, 
         trials.misfit(solved, solved.layout.instrument),
         trials.carried_on(replace(trial, solved=solved), trial.weights),
     )
-    return (trials, after) if _TOO_FEW_PLANES * after.misfit < min(before, trial.misfit) else None
+    return trials if _TOO_FEW_PLANES * after.misfit < min(before, trial.misfit) else None
 
 
 def _best(trials: Trials, tried: list[Trial]) -> Trial:
@@ -106,12 +132,10 @@ def _best(trials: Trials, tried: list[Trial]) -> Trial:
     return next(trial for trial, score in zip(tried, scores, strict=True) if score <= min(scores) + _NEAR_EQUAL)
 
 
-def calibrated(
-    trials: Trials, trial: Trial, scatter: dict[str, float], completed: Callable[[Trial], Trial]
-) -> tuple[Trial, Trial]:
+def calibrated(trials: Trials, trial: Trial, scatter: dict[str, float], radius_mas: float) -> tuple[Trial, Trial]:
     """Learn the errors from a loosely held image's residuals, and that image with those errors, until they agree.
 
-    `completed` may add what the residuals show to be lacking. Returns the trial with the errors, and the loose one.
+    A star that the residuals show within `radius_mas` is added. Returns the trial with the errors, and the loose one.
     """
     loose = trials.loosened(trial) if trial.layout.envelope else trial
     for attempt in range(1, _ROUNDS + 1):
@@ -120,12 +144,19 @@ def calibrated(
             trials.continuum, models, parameters_of(loose.solved, trials.resolution), scatter, trials.config.calibration
         )
         before, loose = loose.misfit, with_errors(trials, loose, errors)
-        more = completed(loose) if attempt < _ROUNDS else loose
+        more = _completed(trials, loose, radius_mas) if attempt < _ROUNDS else loose
         if attempt == _ROUNDS or (1 / _SETTLED < loose.misfit / before < _SETTLED and more is loose):
             break
         loose = trials.loosened(more)
     best = with_errors(trials, trial if loose.model == trial.model else loose, errors)
     return replace(best, model_misfit=trials.misfit(best.model, best.layout.instrument)), loose
+
+
+def _completed(trials: Trials, trial: Trial, radius_mas: float) -> Trial:
+    image = trials.config.image
+    if not trial.apart or not image.components or image.support != "none":
+        return trial
+    return with_straggler(trial, trials.fitter(trial.layout.instrument), radius_mas)
 
 
 def with_true_limb(trials: Trials, trial: Trial, loose: Trial) -> Trial:

@@ -72,11 +72,19 @@ class Trials:
     config: Config
     lowest: float  # cycles/mas, of the shortest baseline
     resolution: float  # mas
+    visphi: Sequence[Block]  # averaged in the same way. The trials do not see it, so they can judge it.
 
     @classmethod
-    def of(cls, blocks: Sequence[Block], continuum: Sequence[Block], planes: Planes, config: Config) -> "Trials":
+    def of(
+        cls,
+        blocks: Sequence[Block],
+        continuum: Sequence[Block],
+        planes: Planes,
+        config: Config,
+        visphi: Sequence[Block] = (),
+    ) -> "Trials":
         lowest, highest = frequency_range(blocks)
-        return cls(blocks, continuum, planes, config, lowest, 0.5 / highest)
+        return cls(blocks, continuum, planes, config, lowest, 0.5 / highest, visphi)
 
     def from_model(
         self, model: SourceModel, instrument: Instrument, widening: float = 1.0, apart: bool = True

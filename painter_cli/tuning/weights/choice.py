@@ -11,6 +11,7 @@ import numpy as np
 from painter_cli.arrays import Floats
 from painter_cli.config.schema import PAPER_WAVELETS, RegularizationConfig
 from painter_cli.solver.weights import Weights
+from painter_cli.tuning.start.trials import FITS, Trial
 
 logger = logging.getLogger(__name__)
 
@@ -56,32 +57,32 @@ def resolved(config: RegularizationConfig, weights: Weights) -> RegularizationCo
     return replace(config, **asdict(weights))
 
 
-def choose_weights(
-    config: RegularizationConfig,
-    offered: Sequence[str],
-    validation: Callable[[], Score | None],
-    planes: int,
-    lines: bool = False,
-) -> Weights:
-    """`offered` names the kinds of prior that suit the source, the simplest first.
+def offered_kinds(trial: Trial | None) -> list[str]:
+    """The kinds of prior that suit the trial which the image starts from, the simplest first."""
+    if trial is None or not trial.guided:
+        return ["compact", "sharp", "smooth"]
+    envelope = "surroundings" if trial.layout.components else "envelope"
+    if trial.model_misfit > 2 * FITS and len(trial.layout.envelope) > 1:  # shapes that miss must prove their worth
+        return ["compact", envelope, "sharp"]
+    return [envelope, "compact", "sharp"]
 
-    `validation` is called only if there is a choice to make, and gives None if the data are too few for one.
-    """
-    if config.keep_others and any(getattr(config, field.name) == "auto" for field in fields(Weights)):
+
+def is_tuned(config: RegularizationConfig) -> bool:
+    """Whether the config leaves a choice to the cross-validation."""
+    return config.tune and (_keeps_others(config) or bool(_open_kinds(config, list(PRIORS), lines=False)))
+
+
+def choose_weights(
+    config: RegularizationConfig, offered: Sequence[str], score: Score | None, planes: int, lines: bool = False
+) -> Weights:
+    """`offered` names the kinds of prior that suit the source, the simplest first. With no `score`, that one wins."""
+    if _keeps_others(config):
         free = RegularizationConfig(tune=config.tune, wavelets=config.wavelets)
-        return with_given(choose_weights(free, offered, validation, planes, lines), config)
-    if any(getattr(config, name) not in ("auto", 0) for name in _SPATIAL):
-        return with_given(replace(WAVELETS, spatial=0.0), config)
-    kinds = {"wavelets": WAVELETS} if config.wavelets != PAPER_WAVELETS else {name: PRIORS[name] for name in offered}
-    if config.total_variation == config.smoothness == 0:  # a config from before the envelope meant no such prior by it
-        kinds = {name: kind for name, kind in kinds.items() if not kind.envelope}
-    if lines:  # a line is a known change of colour, which the priors are not to argue with
-        kinds = {name: replace(kind, chromatic=min(kind.chromatic, _LINE_CHROMATIC)) for name, kind in kinds.items()}
-    kinds = {name: with_given(kind, config) for name, kind in kinds.items()}
-    kinds = {name: kind for name, kind in kinds.items() if any(getattr(kind, key) for key in _SPATIAL)}
-    if not config.tune or not kinds or (score := validation()) is None:
-        return next(iter(kinds.values()), with_given(WAVELETS, config))
-    if lines:  # The error is then all the line's, and says little of the continuum. The folds still test the image.
+        return with_given(choose_weights(free, offered, score, planes, lines), config)
+    if not (kinds := _open_kinds(config, offered, lines)):
+        return with_given(replace(WAVELETS, spatial=0.0) if _has_spatial(config) else WAVELETS, config)
+    # With lines the error is all theirs, and says little of the continuum.
+    if not config.tune or score is None or lines:
         return next(iter(kinds.values()))
     logger.info("Weights, by the error in predicting baselines left out (the first wins unless another clearly gains):")
     usual, first = _best_kind(kinds, score)
@@ -98,6 +99,27 @@ def choose_weights(
         "chromatic weight", _COLOUR_STEP, base, lambda f: score([scaled(usual, 1, f)], slice(None), usual)[0]
     )
     return with_given(scaled(usual, strength, colour), config)
+
+
+def _keeps_others(config: RegularizationConfig) -> bool:
+    return config.keep_others and any(getattr(config, field.name) == "auto" for field in fields(Weights))
+
+
+def _has_spatial(config: RegularizationConfig) -> bool:
+    return any(getattr(config, name) not in ("auto", 0) for name in _SPATIAL)
+
+
+def _open_kinds(config: RegularizationConfig, offered: Sequence[str], lines: bool) -> dict[str, Weights]:
+    """Those that the config does not rule out, with the weights that it gives."""
+    if _has_spatial(config):
+        return {}
+    kinds = {"wavelets": WAVELETS} if config.wavelets != PAPER_WAVELETS else {name: PRIORS[name] for name in offered}
+    if config.total_variation == config.smoothness == 0:  # a config from before the envelope meant no such prior by it
+        kinds = {name: kind for name, kind in kinds.items() if not kind.envelope}
+    if lines:  # a line is a known change of colour, which the priors are not to argue with
+        kinds = {name: replace(kind, chromatic=min(kind.chromatic, _LINE_CHROMATIC)) for name, kind in kinds.items()}
+    kinds = {name: with_given(kind, config) for name, kind in kinds.items()}
+    return {name: kind for name, kind in kinds.items() if any(getattr(kind, key) for key in _SPATIAL)}
 
 
 def _best_factor(name: str, step: float, base: Floats, errors_at: Callable[[float], Floats]) -> float:

@@ -11,13 +11,14 @@ from painter_cli.errors import DivergedError
 from painter_cli.model.problems import make_problem, solve_briefly
 from painter_cli.model.samples import build_samples
 from painter_cli.model.sky import SolvedSky
-from painter_cli.model.subsets import masked, without_visphi
+from painter_cli.model.subsets import masked
 from painter_cli.oifits.measurements import Block, count_usable
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.problem import Problem, Sky
 from painter_cli.solver.weights import Weights
 from painter_cli.tuning.start.framing import supported
 from painter_cli.tuning.start.model_fit import ModelFitter
+from painter_cli.tuning.start.trial_data import in_planes, spread_through
 from painter_cli.tuning.start.trials import FITS, GUIDES, Trial, Trials
 
 _PARTS, FOLDS = 5, 3  # The baselines are dealt into this many parts, of which this many are left out in turn.
@@ -33,7 +34,7 @@ class Fold:
     problem: Problem
     start: SolvedSky
     held_out: ModelFitter
-    solved: dict[Weights, Sky] = field(default_factory=dict)
+    solved: dict[Weights, Sky] = field(default_factory=dict)  # from the start
 
 
 class CrossValidation:
@@ -41,7 +42,7 @@ class CrossValidation:
         """`support` is on the trial's grid."""
         trials, trial = _on_fewer_planes(trials, trial)
         self._trials, self._trial, self._support, self._workers = trials, trial, support, workers
-        blocks = without_visphi(trials.blocks)
+        blocks, self.resolution = trials.blocks, trials.resolution
         parts = baseline_parts(blocks, trial.layout.grid.field_mas, np.random.default_rng(trials.config.solver.seed))
         splits = []
         for number in range(FOLDS):
@@ -65,7 +66,7 @@ class CrossValidation:
                 )
             except DivergedError:
                 sky = start
-            if weights != after:  # every variant carries on from the same sky
+            if after is None:
                 fold.solved[weights] = sky
             return fold.held_out.misfit(replace(fold.start, sky=sky).at(fold.held_out.samples))
 
@@ -73,9 +74,9 @@ class CrossValidation:
         return np.reshape(self._workers.map(error, jobs), (len(candidates), -1))
 
     def skies(self, weights: Weights) -> list[SolvedSky]:
-        """What each fold makes of the weights."""
-        if lacking := [fold for fold in self.folds if weights not in fold.solved]:
-            self([weights], slice(None), next(reversed(lacking[-1].solved), None))
+        """What each fold makes of the weights from its own start, however those weights were come by."""
+        if any(weights not in fold.solved for fold in self.folds):
+            self([weights], slice(None))
         return [replace(fold.start, sky=fold.solved[weights]) for fold in self.folds]
 
     def _fold(self, split: tuple[list[Block], list[Block]]) -> Fold:
@@ -101,11 +102,7 @@ def _on_fewer_planes(trials: Trials, trial: Trial) -> tuple[Trials, Trial]:
     """Planes of the continuum are alike enough for a few to show which prior suits them all."""
     if len(trials.planes) <= _PLANES or trials.has_lines:
         return trials, trial
-    kept = ((np.arange(_PLANES) + 0.5) * len(trials.planes) / _PLANES).astype(int)
-    blocks = masked(trials.blocks, [np.isin(trials.planes.nearest(block.wave), kept) for block in trials.blocks])
-    if not count_usable(blocks, "v2"):
-        return trials, trial
-    planes = trials.planes.take(kept)
+    blocks, planes = in_planes(trials.blocks, trials.planes, spread_through(np.arange(len(trials.planes)), _PLANES))
     return replace(trials, blocks=blocks, continuum=blocks, planes=planes), replace(
         trial, solved=trial.solved.on_planes(planes)
     )
