@@ -27,7 +27,10 @@ def stability_faults(folds: Sequence[SolvedSky], resolution_mas: float) -> list[
         return []
     sigma = resolution_mas / folds[0].layout.grid.pixel_mas / 2.355
     cubes = [ndimage.gaussian_filter(_whole(fold), (0, sigma, sigma)) for fold in folds]
-    changes, size = [one - other for one, other in combinations(cubes, 2)], np.linalg.norm(np.mean(cubes, axis=0), axis=(1, 2))
+    changes, size = (
+        [one - other for one, other in combinations(cubes, 2)],
+        np.linalg.norm(np.mean(cubes, axis=0), axis=(1, 2)),
+    )
     moved = float(np.mean([np.abs(change).sum(axis=(1, 2)).max() / 2 for change in changes]))
     changed = float(np.mean([(np.linalg.norm(change, axis=(1, 2)) / size).max() for change in changes]))
     words = f"the worst plane changes by {changed:.1%}, and {moved:.1%} of its flux moves"

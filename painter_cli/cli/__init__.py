@@ -1,12 +1,12 @@
 """The `painter` command. Each subcommand is the `command` of its own module, and imports the numerics when it runs."""
 
-from pathlib import Path
 import atexit
 import gc
 import importlib
 import os
 import signal
 import sys
+from pathlib import Path
 from types import FrameType
 
 import click

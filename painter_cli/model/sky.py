@@ -13,6 +13,8 @@ from painter_cli.operators.smearing import band_nodes
 from painter_cli.planes import Planes
 from painter_cli.solver.problem import Samples, Sky
 
+_NEGLIGIBLE = 1e-9  # weight of a plane in a sample
+
 
 @dataclass(frozen=True)
 class SolvedSky:
@@ -25,10 +27,13 @@ class SolvedSky:
         own, other, weight = self.layout.planes.blend(wave)
         shares = self.sky.shares[own].T * (1 - weight) + self.sky.shares[other].T * weight
         values = (shares * self.layout.component_visibilities(frequency, wave, width)).sum(axis=0)
-        for plane, image in enumerate(self.sky.cube):
-            part = (own == plane) * (1 - weight) + (other == plane) * weight
-            if len(near := np.flatnonzero(part)):
-                values[near] += part[near] * self._smeared(image, frequency[near], width[near])
+        # Each sample has a part in its own plane and one in a neighbour. These are taken plane by plane.
+        planes, parts = np.append(own, other), np.append(1 - weight, weight)
+        order = np.flatnonzero(np.abs(parts) > _NEGLIGIBLE)
+        order = order[np.argsort(planes[order], kind="stable")]
+        for entries in np.split(order, np.flatnonzero(np.diff(planes[order])) + 1) if len(order) else ():
+            near, image = entries % len(wave), self.sky.cube[planes[entries[0]]]
+            values[near] += parts[entries] * self._smeared(image, frequency[near], width[near])
         return values * np.exp(-2j * np.pi * frequency @ self.origin_mas) if any(self.origin_mas) else values
 
     def at(self, samples: Samples) -> Complexes:

@@ -1,5 +1,6 @@
 """The mean of a visibility over a channel's band, as a weighted sum at a few frequencies."""
 
+import functools
 import math
 
 import numpy as np
@@ -17,5 +18,10 @@ def band_nodes(span: Floats, reach_mas: float) -> tuple[Floats, Floats]:
     """
     cycles = reach_mas * float(np.hypot(*span.T).max(initial=0))
     count = 1 if cycles < _NEGLIGIBLE_CYCLES else math.ceil(1.2 + 2 * cycles)
+    return _gauss_legendre(count)
+
+
+@functools.cache
+def _gauss_legendre(count: int) -> tuple[Floats, Floats]:
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return nodes / 2, weights / 2

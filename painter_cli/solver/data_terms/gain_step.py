@@ -1,5 +1,7 @@
 """Step I with the instrument in it: the V2 of each row are recorded through a gain, a tilt and an offset."""
 
+from typing import Any
+
 import numpy as np
 
 from painter_cli.arrays import Complexes, Floats, Integers
@@ -26,11 +28,13 @@ class GainStep:
         self._group = nuisance.group if nuisance.groups else np.zeros(len(data.value), int)
 
     def __call__(self, point: Complexes, weight: Floats, prior: Floats, rho: Floats, out: Complexes) -> None:
-        """`prior` is the weight of each row's terms, followed by that of the groups' scales."""
+        gain_step(point, rho, out, *self.arguments(weight, prior))
+
+    def arguments(self, weight: Floats, prior: Floats) -> tuple[Any, ...]:
+        """The last ones of `gain_step`. `prior` is the weight of each row's terms, and then of the groups' scales."""
         data, nuisance = self._data, self._data.nuisance
         layout = self._bounds, nuisance.basis, self._group, nuisance.scale
-        measured = data.sample, data.value, weight
-        _step(layout, measured, prior, nuisance.active, self.terms, self.common, point, rho, out)
+        return layout, (data.sample, data.value, weight), prior, nuisance.active, self.terms, self.common
 
     def recorded(self, power: Floats) -> Floats:
         """What the instrument makes of the squared moduli `power`, (datum,)."""
@@ -46,16 +50,16 @@ Measured = tuple[Integers, Floats, Floats]  # each datum's sample, value and wei
 
 
 @kernel
-def _step(
+def gain_step(
+    point: Complexes,
+    rho: Floats,
+    out: Complexes,
     layout: Layout,
     measured: Measured,
     prior: Floats,
     active: bool,
     terms: Floats,
     common: Floats,
-    point: Complexes,
-    rho: Floats,
-    out: Complexes,
 ) -> None:
     gain, offset = np.empty(len(measured[0])), np.empty(len(measured[0]))
     _moduli(layout, measured, terms, common, point, rho, gain, offset, out)

@@ -1,14 +1,16 @@
 """Steps I to III: the visibilities that agree with V2, those that agree with the phases, and their consensus."""
 
+from typing import Any
+
 import numpy as np
 
 from painter_cli.arrays import Complexes, Floats, Integers
 from painter_cli.oifits.observables import V2
 from painter_cli.runtime.jit import kernel
 from painter_cli.solver.data_terms.free_terms import FreeTermFit
-from painter_cli.solver.data_terms.gain_step import GainStep
+from painter_cli.solver.data_terms.gain_step import GainStep, gain_step
 from painter_cli.solver.data_terms.outliers import trust_in_data, trust_in_rows
-from painter_cli.solver.data_terms.phase_step import PhaseStep
+from painter_cli.solver.data_terms.phase_step import PhaseStep, phase_step
 from painter_cli.solver.priors.base import RELAXATION
 from painter_cli.solver.problem import Samples
 
@@ -43,16 +45,25 @@ class Likelihood:
 
     def step(self, visibility: Complexes, weight: float) -> None:
         """Update the copies and `target`, for step IV, with the data scaled by `weight`."""
-        if weight / self.penalty_factor != self._weight:
-            self._weight = float(weight / self.penalty_factor)
+        if (weight := weight / float(self.penalty_factor)) != self._weight:
+            self._weight = weight
             alpha, beta = self._weight * self._alpha, self._weight * self._beta
-            self._v2_weights = alpha * self.v2_trust * self.samples.v2.weight, alpha * self.gain_trust
-            self._phase_weights = beta * self.phase_trust * self.samples.phases.kappa, beta * self.offset_trust
-        self._gap[0] += _advance(visibility, self.copies, self._half_rho, RELAXATION, self.points)  # step IX
-        self._gap[1] += 1
-        self._gain_step(self.points[0], *self._v2_weights, self._half_rho, self.copies[0])  # step I
-        self._phase_step(self.points[1], *self._phase_weights, self._half_rho, self.unknowns, self.copies[1])  # step II
-        _consensus(self.points, self.samples.bounds, self.copies, self.target)  # step III
+            self._steps = (
+                self._gain_step.arguments(alpha * self.v2_trust * self.samples.v2.weight, alpha * self.gain_trust),
+                self._phase_step.arguments(
+                    beta * self.phase_trust * self.samples.phases.kappa, beta * self.offset_trust, self.unknowns
+                ),
+            )
+        _step(
+            visibility,
+            self._half_rho,
+            *self._steps,
+            self.samples.bounds,
+            self.points,
+            self.copies,
+            self.target,
+            self._gap,
+        )
 
     def residuals(self, visibility: Complexes) -> tuple[Floats, Floats]:
         """Of V2 and of the phases, after the calibration terms and in units of their errors."""
@@ -108,6 +119,26 @@ class Likelihood:
             values *= np.exp(1j * angle)
         self.unknowns[: len(angle)] += angle
         self.unknowns[len(angle) : self._phase_step.first_offset] += self.free_terms.absorb(angle)
+
+
+@kernel
+def _step(
+    visibility: Complexes,
+    rho: Floats,
+    gains: tuple[Any, ...],
+    phases: tuple[Any, ...],
+    bounds: Integers,
+    points: Complexes,
+    copies: Complexes,
+    target: Complexes,
+    gap: Floats,
+) -> None:
+    """In one call, since each return to Python may wait for the other threads."""
+    gap[0] += _advance(visibility, copies, rho, RELAXATION, points)  # step IX
+    gap[1] += 1
+    gain_step(points[0], rho, copies[0], *gains)  # step I
+    phase_step(points[1], rho, copies[1], *phases)  # step II
+    _consensus(points, bounds, copies, target)  # step III
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Step II: the prox of the von Mises likelihood of the phases."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -66,9 +67,11 @@ class PhaseStep:
     def __call__(
         self, point: Complexes, kappa: Floats, prior: Floats, rho: Floats, unknowns: Floats, out: Complexes
     ) -> None:
-        """`prior` is the weight of each calibration offset."""
-        matrix = self._pointers, self._columns, self._entries
-        _gauss_newton(*matrix, self._averaged, self._measured, kappa, prior, point, rho, unknowns, out)
+        phase_step(point, rho, out, *self.arguments(kappa, prior, unknowns))
+
+    def arguments(self, kappa: Floats, prior: Floats, unknowns: Floats) -> tuple[Any, ...]:
+        """The last ones of `phase_step`. `prior` is the weight of each calibration offset."""
+        return self._pointers, self._columns, self._entries, self._averaged, self._measured, kappa, prior, unknowns
 
     def offsets(self, unknowns: Floats) -> Floats:
         """B t, (datum,)."""
@@ -87,7 +90,10 @@ def _sinc(angle: float) -> float:
 
 
 @kernel
-def _gauss_newton(
+def phase_step(
+    point: Complexes,
+    rho: Floats,
+    out: Complexes,
     pointers: Integers,
     columns: Integers,
     entries: Floats,
@@ -95,10 +101,7 @@ def _gauss_newton(
     measured: Floats,
     kappa: Floats,
     prior: Floats,
-    point: Complexes,
-    rho: Floats,
     unknowns: Floats,
-    out: Complexes,
 ) -> None:
     """Minimise the quadratic that lies above each 1 - cos(r), of curvature sinc(r), by Jacobi-preconditioned CG.
 

@@ -16,6 +16,8 @@ from painter_cli.operators.fourier import FourierPlan
 from painter_cli.operators.fourier_exact import ExactPlan, exact_adjoint, exact_forward, half_waves, middle_phase
 from painter_cli.runtime.jit import kernel
 
+Tables = tuple[Floats, Floats, Floats, Floats, Complexes]
+
 
 class DirectStep:
     """An ImageStep that holds 8 M^2 bytes for M samples."""
@@ -33,15 +35,17 @@ class DirectStep:
         target = np.ascontiguousarray(target, np.complex128)
         if eta != self._eta:
             self._factor(eta)
-        if isinstance(self.plan, ExactPlan):  # in one call, since each return to Python may wait for the other threads
-            values = np.empty_like(self._phase)
-            tables = self.plan.basis, self.plan.waves, self._inverses, self._scale, self._phase
-            _solve(*tables, prior, target, image, values)
-            return values
         values, dual = self.plan.forward(prior), np.empty_like(self._phase)
         _correct(self._inverses, self._scale, self._phase, target, values, dual)
         np.add(prior, self.plan.adjoint(dual), out=image)
         return values
+
+    def tables(self, eta: float) -> Tables:
+        """What `solve_exactly` needs, for a step whose plan is the exact one."""
+        assert isinstance(self.plan, ExactPlan)
+        if eta != self._eta:
+            self._factor(eta)
+        return self.plan.basis, self.plan.waves, self._inverses, self._scale, self._phase
 
     def _factor(self, eta: float) -> None:
         # The upper limit is as good as a constraint, and keeps I above the rounding of S G S where samples coincide.
@@ -102,17 +106,9 @@ def _correct(
 
 
 @kernel
-def _solve(
-    basis: Floats,
-    waves: Floats,
-    inverses: Floats,
-    scale: Floats,
-    phase: Complexes,
-    prior: Floats,
-    target: Complexes,
-    image: Floats,
-    values: Complexes,
-) -> None:
+def solve_exactly(tables: Tables, prior: Floats, target: Complexes, image: Floats, values: Complexes) -> None:
+    """`DirectStep.solve` for other kernels to call. F x goes to `values`."""
+    basis, waves, inverses, scale, phase = tables
     dual = np.empty(len(phase), np.complex128)
     exact_forward(prior, basis, waves, phase, values)
     _correct(inverses, scale, phase, target, values, dual)

@@ -6,7 +6,9 @@ from painter_cli.arrays import Complexes, Floats, Integers
 from painter_cli.runtime.jit import kernel
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.image_step.bandwidth import BandwidthCorrection
+from painter_cli.solver.image_step.iterative import IterativeStep
 from painter_cli.solver.image_step.plane import make_image_step
+from painter_cli.solver.image_step.runs import PlaneRun
 from painter_cli.solver.priors.base import plane_runs
 from painter_cli.solver.problem import Problem, Sky
 
@@ -26,13 +28,15 @@ class Imager:
 
     def __init__(self, problem: Problem, rho: Floats, workers: Workers) -> None:
         samples, self._problem, self._rho, self._workers = problem.samples, problem, rho, workers
-        self._runs = plane_runs(problem.shape, _SAMPLE_PIXELS * len(samples) // samples.planes)
         frequency = problem.grid.per_pixel(samples.frequency)
         self._slices = [samples.of_plane(k) for k in range(samples.planes)]
         self._steps = workers.map(
             lambda own: make_image_step(frequency[own], rho[own], problem.grid.size, problem.transform),
             self._slices,
         )
+        runs = plane_runs(problem.shape, _SAMPLE_PIXELS * len(samples) // samples.planes)
+        self._runs = [PlaneRun(self._steps, samples.bounds, run) for run in runs]
+        self._warm = any(isinstance(step, IterativeStep) for step in self._steps)
         self._columns = np.array([component.visibility for component in problem.components], complex)
         self._bandwidth = BandwidthCorrection(problem, [step.plan for step in self._steps])
         self._eta = np.nan
@@ -65,21 +69,14 @@ class Imager:
         """Update `sky`, and write F x + S f to `visibility`. The priors' mean is the sum of `pulls`, left at zero."""
         if len(self._columns):
             self._respond(eta)
-            _add_responses(self._responses, sky.shares, 1.0, sky.cube)
-
-        def solve_run(run: slice) -> None:
-            priors = _drain(pulls, run.start, run.stop)
-            for prior, k in zip(priors, range(run.start, run.stop), strict=True):
-                own = self._slices[k]
-                visibility[own] = self._steps[k].solve(prior, target[own], eta, sky.cube[k])
-
-        self._workers.map(solve_run, self._runs)
+            if self._warm:  # those steps start from x0 of the last iteration
+                _add_responses(self._responses, sky.shares, 1.0, sky.cube)
+        self._workers.map(lambda run: run.solve(pulls, target, eta, sky.cube, visibility), self._runs)
         if len(self._columns):
             bounds = self._problem.samples.bounds
             _solve_shares(self._columns, self._rho, bounds, self._curvature, target, visibility, sky.shares)
             self._hold_spectra(sky.shares)
-            _add_responses(self._responses, sky.shares, -1.0, sky.cube)
-            _add_columns(self._unexplained, bounds, sky.shares, visibility)
+            _add_components(self._responses, self._unexplained, bounds, sky.shares, sky.cube, visibility)
 
     def _respond(self, eta: float) -> None:
         """Find the image that step IV makes of each column, and the part of the column that it leaves unexplained."""
@@ -147,23 +144,15 @@ def _add_responses(responses: Floats, shares: Floats, sign: float, cube: Floats)
 
 
 @kernel
-def _add_columns(columns: Complexes, bounds: Integers, shares: Floats, visibility: Complexes) -> None:
+def _add_components(
+    responses: Floats, columns: Complexes, bounds: Integers, shares: Floats, cube: Floats, visibility: Complexes
+) -> None:
+    """Turn x0 into x, and F x0 into F x + S f. `columns` is the part of S that the responses leave unexplained."""
+    _add_responses(responses, shares, -1.0, cube)
     for i in range(len(columns)):
         for k in range(len(shares)):
             for m in range(bounds[k], bounds[k + 1]):
                 visibility[m] += shares[k, i] * columns[i, m]
-
-
-@kernel
-def _drain(pulls: Floats, start: int, stop: int) -> Floats:
-    """The sum of those planes of the cubes, which are set to zero."""
-    total = np.zeros((stop - start, pulls.shape[2], pulls.shape[3]), np.float32)
-    for kind in range(len(pulls)):
-        part, out = pulls[kind, start:stop].ravel(), total.ravel()
-        for i in range(len(out)):
-            out[i] += part[i]
-            part[i] = 0
-    return total
 
 
 def _power_law(fractions: Floats, weight: Floats, law: Floats) -> Floats:

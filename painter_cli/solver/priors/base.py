@@ -14,7 +14,8 @@ RELAXATION = 1.5  # Over-relaxation of the ADMM; from 1.5 to 1.8 is the usual ad
 _PART_PIXELS = 30_000  # enough work to outweigh a call, and little enough to stay in cache
 _STANDS_OUT = 8.0  # Flux in a resolution element that is this many errors is never treated as dark.
 _FAINT = 0.02  # brightness below which reweighting goes no further
-_MOST_MODES = 16  # Weaker spectral modes than these are taken to hold only noise.
+_ALL_MODES = 48  # Up to this many planes, it is cheaper to keep all their spectral modes than a few and a remainder.
+_MOST_MODES = 16  # Of more planes, weaker modes than these are taken to hold only noise.
 _BLUR = 0.2  # resolution elements, the standard deviation of the blur that keeps single pixels from guiding
 _ENVELOPE_BLUR = 0.6  # resolution elements; on larger scales the envelope follows the image
 _ENVELOPE_FLOOR = 0.01  # of the typical brightness, so that what the fitted shapes lack can still appear
@@ -64,7 +65,7 @@ def make_guide(cube: Floats, problem: Problem, learn_modes: bool) -> Guide:
         # With the constant spectrum put first, QR keeps every mode orthogonal to it, even in a grey cube.
         spectra -= spectra.mean(axis=0)
         power, vectors = np.linalg.eigh(spectra @ spectra.T)
-        count = min(planes - 1, _MOST_MODES)
+        count = planes - 1 if planes <= _ALL_MODES else _MOST_MODES
         modes = np.linalg.qr(np.column_stack([modes[0], vectors[:, ::-1][:, :count]]))[0].T
         strength = np.sqrt(np.append(0, np.maximum(power[::-1][:count], 0)))
     return Guide(brightness, darkness, *_envelope(brightness, problem), np.array(level), modes, strength)

@@ -33,18 +33,18 @@ class Smoothness(Prior):
         self._enveloped = enveloped
         parts = row_bands(shape)
         self._padded = [slice(max(rows.start - 1, 0), min(rows.stop + 1, shape[1])) for rows in parts]
-        self._grey, self._chromatic, self._modes = grey, chromatic, guide.modes.astype(np.float32)
-        count = len(self._analyse(np.zeros((shape[0], 1), np.float32)))
+        self._grey, self._chromatic, self._modes = grey, chromatic, np.array(guide.modes, np.float32, order="C")
+        count = len(_analyse(self._modes, np.zeros((shape[0], 1), np.float32)))
         super().__init__(
             rho, [np.zeros((count, 2, p.stop - p.start, shape[2]), np.float32) for p in self._padded], parts
         )
 
     def adapt(self, guide: Guide) -> None:
         for index, state in enumerate(self.states):
-            self.states[index] = self._synthesise(state.reshape(len(state), -1)).reshape(-1, *state.shape[1:])
-        self._modes = guide.modes.astype(np.float32)
+            self.states[index] = _synthesise(self._modes, state.reshape(len(state), -1)).reshape(-1, *state.shape[1:])
+        self._modes = np.array(guide.modes, np.float32, order="C")
         for index, state in enumerate(self.states):
-            self.states[index] = self._analyse(state.reshape(len(state), -1)).reshape(-1, *state.shape[1:])
+            self.states[index] = _analyse(self._modes, state.reshape(len(state), -1)).reshape(-1, *state.shape[1:])
         strength = guide.strength[1:] if len(guide.strength) > 1 else np.array([_REFERENCE])
         strength = np.pad(strength, (0, len(self.states[0])), mode="edge")[: len(self.states[0]) - 1]
         weights = self._grey + np.append(0, self._chromatic * (_REFERENCE / (strength + _WEAKEST)) ** 2)
@@ -58,23 +58,9 @@ class Smoothness(Prior):
         self._norm[:, :-1, 0] = np.minimum(g[:, 1:], g[:, :-1])
         self._norm[:, :, 1, :-1] = np.minimum(g[:, :, 1:], g[:, :, :-1])
 
-    def _analyse(self, planes: Floats) -> Floats:
-        """(plane, n) to the modes, followed by what they leave of each plane unless they span all: a tight frame."""
-        modes = self._modes @ planes
-        if len(modes) == len(planes):
-            return modes
-        result = np.concatenate([modes, planes])
-        result[len(modes) :] -= self._modes.T @ modes
-        return result
-
-    def _synthesise(self, values: Floats) -> Floats:
-        modes, rest = values[: len(self._modes)], values[len(self._modes) :]
-        if len(rest) == 0:
-            return self._modes.T @ modes
-        return rest + self._modes.T @ (modes - self._modes @ rest)
-
     def _images(self, cube: Floats, rows: slice) -> Floats:
-        return self._analyse(cube[:, rows].reshape(len(cube), -1)).reshape(-1, rows.stop - rows.start, cube.shape[2])
+        band = np.ascontiguousarray(cube[:, rows], np.float32).reshape(len(cube), -1)
+        return _analyse(self._modes, band).reshape(-1, rows.stop - rows.start, cube.shape[2])
 
     def absorb(self, cube: Floats) -> None:
         for state, rows in zip(self.states, self._padded, strict=True):
@@ -85,10 +71,8 @@ class Smoothness(Prior):
 
     def step(self, part: int, cube: Floats, share: float, pull: Floats) -> None:
         rows, padded = self.parts[part], self._padded[part]
-        images = self._images(cube, padded)
-        _step(images, self.states[part], self._inverse, self._norm, padded.start, self._stiffness, share)
-        own = images[:, rows.start - padded.start : rows.stop - padded.start]
-        pull[:, rows] += self._synthesise(own.reshape(len(own), -1)).reshape(len(cube), -1, cube.shape[2])
+        bounds, guide = (padded.start, rows.start, rows.stop), (self._inverse, self._norm, self._stiffness)
+        _band_step(cube, bounds, self._modes, guide, self.states[part], share, pull)
 
     def cost(self, cube: Floats) -> float:
         """Taken at the copy t, not at `cube`: in the dark the weights are so large that the gap would dominate."""
@@ -100,6 +84,68 @@ class Smoothness(Prior):
                 change = mode[:, own] * norm / (norm**2 + (stiffness + np.float32(1e-30)))
                 total += float(weight * np.vdot(change, change))
         return total / 2
+
+
+@kernel
+def _analyse(modes: Floats, planes: Floats) -> Floats:
+    """(plane, n) to the modes, followed by what they leave of each plane unless they span all: a tight frame."""
+    count = len(modes)
+    result = np.empty((count + len(planes) * (count < len(planes)), planes.shape[1]), np.float32)
+    np.dot(modes, planes, result[:count])
+    if count < len(planes):
+        np.dot(modes.T, result[:count], result[count:])
+        _subtract_from(planes, result[count:])
+    return result
+
+
+@kernel
+def _synthesise(modes: Floats, values: Floats) -> Floats:
+    """The adjoint of `_analyse`, which is also its inverse."""
+    count = len(modes)
+    if count == len(values):
+        return np.dot(modes.T, values)
+    excess = np.dot(modes, values[count:])
+    for j in range(count):
+        for i in range(excess.shape[1]):
+            excess[j, i] -= values[j, i]
+    result = np.dot(modes.T, excess)
+    _subtract_from(values[count:], result)
+    return result
+
+
+@kernel
+def _subtract_from(first: Floats, second: Floats) -> None:
+    """second = first - second"""
+    for j in range(len(first)):
+        for i in range(first.shape[1]):
+            second[j, i] = first[j, i] - second[j, i]
+
+
+@kernel
+def _band_step(
+    cube: Floats,
+    bounds: tuple[int, int, int],
+    modes: Floats,
+    guide: tuple[Floats, Floats, Floats],
+    state: Floats,
+    share: float,
+    pull: Floats,
+) -> None:
+    """`bounds` are the first row of the state, and the first row and the end of the band itself."""
+    (first, start, stop), (inverses, norms, stiffness) = bounds, guide
+    planes, (count, _, rows, size) = len(cube), state.shape
+    band = np.empty((planes, rows * size), np.float32)
+    for k in range(planes):
+        source, copy = cube[k, first : first + rows].ravel(), band[k]
+        for i in range(len(copy)):
+            copy[i] = source[i]
+    images = _analyse(modes, band)
+    _step(images.reshape(count, rows, size), state, inverses, norms, first, stiffness, share)
+    band = _synthesise(modes, images)
+    for k in range(planes):
+        source, out = band[k, (start - first) * size :], pull[k, start:stop].ravel()
+        for i in range(len(out)):
+            out[i] += source[i]
 
 
 @kernel
