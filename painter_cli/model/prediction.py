@@ -12,6 +12,8 @@ from painter_cli.model.samples import needed
 from painter_cli.oifits.measurements import Block
 from painter_cli.oifits.observables import wrap
 
+_AT_ONCE = 65_536  # samples, which bounds the memory of the working arrays
+
 Visibility = Callable[[Floats, Floats, Floats], Complexes]
 """From frequencies (n, 2) in cycles/mas, wavelengths (n,) in m and the channels' relative widths (n,)."""
 
@@ -26,11 +28,14 @@ def predict(blocks: Sequence[Block], sky: Visibility) -> list[Prediction]:
     """One prediction a block. What the data leave free, such as VISPHI's offsets or an unknown flux, is fitted."""
     masks = [np.broadcast_to(needed(b)[..., np.newaxis], (*b.usable.shape, b.uv.shape[1])) for b in blocks]
     channels = [np.nonzero(mask)[1] for mask in masks]
-    values = sky(
+    samples = (
         np.concatenate([block.frequency[mask] for block, mask in zip(blocks, masks, strict=True)]),
         np.concatenate([block.wave[own] for block, own in zip(blocks, channels, strict=True)]),
         np.concatenate([(block.band / block.wave)[own] for block, own in zip(blocks, channels, strict=True)]),
     )
+    values = np.empty(len(samples[0]), complex)
+    for start in range(0, len(values), _AT_ONCE):
+        values[start : start + _AT_ONCE] = sky(*(column[start : start + _AT_ONCE] for column in samples))
     predictions = []
     for block, mask, part in zip(blocks, masks, np.split(values, np.cumsum(list(map(len, channels)))), strict=False):
         visibility = np.full(mask.shape, np.nan, complex)

@@ -80,7 +80,9 @@ class _Cache(NullCache):
 
     def _save(self, signature: Any, compiled: Any) -> None:
         if not compiled.library.has_dynamic_globals:  # Those are addresses, which hold in this process only.
-            payload = dumps(compiled._reduce())
+            # Loading an inlined function's environment imports its module. One that holds no constants is never read.
+            *parts, environments = compiled._reduce()
+            payload = dumps((*parts, tuple(each for each in environments if each.consts)))
             self._path(signature, compiled.codegen).write_bytes(self._digest(payload) + payload)
 
     def _digest(self, payload: bytes) -> bytes:

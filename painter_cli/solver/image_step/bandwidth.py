@@ -14,6 +14,8 @@ from painter_cli.operators.fourier import FourierPlan, make_plan
 from painter_cli.operators.smearing import band_nodes
 from painter_cli.solver.problem import Problem, Sky
 
+_LEAST_WEIGHT = 1e-6  # Below this, a channel lies at the centre of its plane but for rounding.
+
 
 class BandwidthCorrection:
     """The true visibility of a sky less F x + S f."""
@@ -21,24 +23,32 @@ class BandwidthCorrection:
     def __init__(self, problem: Problem, plans: Sequence[FourierPlan]) -> None:
         self._problem, self._plans = problem, plans
         self._bands = [self._band(plane) for plane in range(problem.samples.planes)] if problem.smearing else []
-        self.needed = problem.blend is not None or any(self._bands)
+        self._neighbours = [self._blended(plane) for plane in range(problem.samples.planes)]
+        self.needed = any(self._neighbours) or any(self._bands)
 
     def __call__(self, sky: Sky, plane: int) -> Complexes:
         """For the samples of one plane."""
         problem, plan, own = self._problem, self._plans[plane], self._problem.samples.of_plane(plane)
         change = np.zeros(own.stop - own.start, complex)
-        if problem.blend is not None:
-            neighbour, weight = problem.blend.neighbour[own], problem.blend.weight[own]
-            for other in np.unique(neighbour[weight != 0]):
-                step = plan.forward(sky.cube[other] - sky.cube[plane])
-                for component, share in zip(problem.components, sky.shares[other] - sky.shares[plane], strict=True):
-                    step += share * component.visibility[own]
-                change += np.where(neighbour == other, weight * step, 0)
+        for other, weight in self._neighbours[plane]:
+            step = plan.forward(sky.cube[other] - sky.cube[plane])
+            for component, share in zip(problem.components, sky.shares[other] - sky.shares[plane], strict=True):
+                step += share * component.visibility[own]
+            change += weight * step
         if band := self._bands and self._bands[plane]:
             across, factors = band
             change += (factors * across.forward(sky.cube[plane]).reshape(factors.shape)).sum(axis=0)
             change -= plan.forward(sky.cube[plane])
         return change
+
+    def _blended(self, plane: int) -> list[tuple[int, Floats]]:
+        """The planes that its samples are interpolated with, each with its weight (sample,)."""
+        blend, own = self._problem.blend, self._problem.samples.of_plane(plane)
+        if blend is None:
+            return []
+        neighbour, weight = blend.neighbour[own], blend.weight[own]
+        others = np.unique(neighbour[np.abs(weight) > _LEAST_WEIGHT]).tolist()
+        return [(other, weight * (neighbour == other)) for other in others]
 
     def _band(self, plane: int) -> tuple[FourierPlan, Complexes] | None:
         """F at a few frequencies across each channel, and their weights (node, sample); None if it would not show."""

@@ -8,10 +8,10 @@ So G is two symmetric M x M blocks, whose inverses share one array.
 """
 
 import numpy as np
-from scipy.linalg import lapack
 
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.errors import DivergedError
+from painter_cli.operators.cholesky import invert_lower
 from painter_cli.operators.fourier import FourierPlan
 from painter_cli.operators.fourier_exact import ExactPlan, exact_adjoint, exact_forward, half_waves, middle_phase
 from painter_cli.runtime.jit import kernel
@@ -50,31 +50,47 @@ class DirectStep:
     def _factor(self, eta: float) -> None:
         # The upper limit is as good as a constraint, and keeps I above the rounding of S G S where samples coincide.
         self._scale = np.sqrt(np.clip(self._rho / eta, 1e-60, 1e10 / self._size**2))
-        real, imag = (_inverse(block, self._scale) for block in _gram_blocks(self._frequency, self._size))
-        self._inverses = np.zeros((len(real), len(real) + 1))
-        self._inverses[:, :-1] = real
-        self._inverses[:, 1:] += imag.T
+        blocks = _systems(half_waves(self._frequency, self._size), self._size % 2 == 1, self._scale)
+        try:
+            for block in blocks:
+                invert_lower(block)
+        except np.linalg.LinAlgError as error:
+            raise DivergedError("the penalties of the image step are not finite") from error
+        self._inverses = _packed(*blocks)
         self._eta = eta
 
 
-def _gram_blocks(frequency: Floats, size: int) -> tuple[Floats, Floats]:
-    """G for the real and the imaginary parts, each (sample, sample): products of one sum along y and one along x."""
-    waves = half_waves(frequency, size) * np.sqrt(2)
-    if size % 2:
+def _systems(waves: Floats, odd: bool, scale: Floats) -> tuple[Floats, Floats]:
+    """The lower triangles of I + S G S for the real and the imaginary parts, each (sample, sample).
+
+    G is made of products of one sum along y and one along x. An `odd` size has one middle pixel, and not a pair.
+    """
+    if odd:
         waves[:, :, 0] /= np.sqrt(2)
     (cos_y, sin_y), (cos_x, sin_x) = ([wave.T @ wave for wave in axis] for axis in waves)
-    return cos_y * cos_x + sin_y * sin_x, cos_y * sin_x + sin_y * cos_x
+    _combine(cos_y, sin_y, cos_x, sin_x, scale)
+    return cos_y, sin_y
 
 
-def _inverse(gram: Floats, scale: Floats) -> Floats:
-    """The lower triangle of (I + S G S)^-1, with zeros above. Overwrites `gram`."""
-    gram *= scale
-    gram *= scale[:, None]
-    np.fill_diagonal(gram, 1 + gram.diagonal())
-    factor, failed = lapack.dpotrf(gram.T, overwrite_a=True)
-    if failed:
-        raise DivergedError("the penalties of the image step are not finite")
-    return lapack.dpotri(factor, overwrite_c=True)[0].T
+@kernel
+def _combine(cos_y: Floats, sin_y: Floats, cos_x: Floats, sin_x: Floats, scale: Floats) -> None:
+    """The results take the places of the first two. Each sum covers half of its axis, hence the 4."""
+    for m in range(len(scale)):
+        a, b, c, d, own = cos_y[m], sin_y[m], cos_x[m], sin_x[m], 4 * scale[m]
+        for k in range(m + 1):
+            a[k], b[k] = (a[k] * c[k] + b[k] * d[k]) * own * scale[k], (a[k] * d[k] + b[k] * c[k]) * own * scale[k]
+        a[m] += 1
+        b[m] += 1
+
+
+@kernel
+def _packed(real: Floats, imag: Floats) -> Floats:
+    """Two lower triangles in one array, as `_correct` reads them."""
+    packed = np.empty((len(real), len(real) + 1))
+    for m in range(len(real)):
+        for k in range(m + 1):
+            packed[m, k], packed[k, m + 1] = real[m, k], imag[m, k]
+    return packed
 
 
 @kernel

@@ -36,6 +36,8 @@ class Imager:
         )
         runs = plane_runs(problem.shape, _SAMPLE_PIXELS * len(samples) // samples.planes)
         self._runs = [PlaneRun(self._steps, samples.bounds, run) for run in runs]
+        # Outside `solve`, small planes take mostly Python's time, and threads would only fight for the GIL.
+        self._by_plane = workers if len(runs) == samples.planes else Workers()
         self._warm = any(isinstance(step, IterativeStep) for step in self._steps)
         self._columns = np.array([component.visibility for component in problem.components], complex)
         self._bandwidth = BandwidthCorrection(problem, [step.plan for step in self._steps])
@@ -51,7 +53,7 @@ class Imager:
 
     def visibility(self, sky: Sky) -> Complexes:
         """F x + S f with the correction for bandwidth, (sample,)."""
-        parts = self._workers.map(lambda k: self._steps[k].plan.forward(sky.cube[k]), range(len(self._steps)))
+        parts = self._by_plane.map(lambda k: self._steps[k].plan.forward(sky.cube[k]), range(len(self._steps)))
         values = np.concatenate(parts) + self.correction(sky)
         return (
             values + (sky.shares[self._problem.samples.plane].T * self._columns).sum(axis=0)
@@ -63,7 +65,7 @@ class Imager:
         """What the planes' and the channels' widths add to F x + S f, (sample,)."""
         if not self._bandwidth.needed:
             return np.zeros(len(self._rho), complex)
-        return np.concatenate(self._workers.map(lambda k: self._bandwidth(sky, k), range(len(self._steps))))
+        return np.concatenate(self._by_plane.map(lambda k: self._bandwidth(sky, k), range(len(self._steps))))
 
     def solve(self, pulls: Floats, target: Complexes, eta: float, sky: Sky, visibility: Complexes) -> None:
         """Update `sky`, and write F x + S f to `visibility`. The priors' mean is the sum of `pulls`, left at zero."""
