@@ -18,9 +18,8 @@ LEAST_BASELINES = 12
 
 def frequency_range(blocks: Sequence[Block]) -> tuple[float, float]:
     """Lowest non-zero frequency of a V2, and highest of any datum, in cycles/mas."""
-    radii = [(block.kind, np.linalg.norm(block.frequency[block.usable], axis=-1).ravel()) for block in blocks]
-    highest = max(float(radius.max(initial=0)) for _, radius in radii)
-    v2 = np.concatenate([radius for kind, radius in radii if kind == "v2"])
+    highest = max(float(block.radii.max(initial=0)) for block in blocks)
+    v2 = np.concatenate([block.radii.ravel() for block in blocks if block.kind == "v2"])
     if not (v2 > 1e-4 * highest).any():
         raise InputError("every usable V2 has a baseline of zero length: UCOORD and VCOORD are not filled in")
     return float(v2[v2 > 1e-4 * highest].min()), highest

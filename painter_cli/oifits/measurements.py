@@ -129,6 +129,16 @@ class Block:
         """(row, channel, leg, 2), as (u, v) in cycles/mas."""
         return self.uv[:, np.newaxis] * (MAS / self.wave)[:, np.newaxis, np.newaxis]
 
+    @cached_property
+    def radii(self) -> Floats:
+        """(row, leg, 2): the least and greatest frequency at which each leg has a usable datum; 0 if it has none."""
+        wavenumber = np.broadcast_to(MAS / self.wave, self.usable.shape)
+        greatest = wavenumber.max(axis=1, where=self.usable, initial=0)
+        ends = np.column_stack(
+            [np.minimum(wavenumber.min(axis=1, where=self.usable, initial=np.inf), greatest), greatest]
+        )
+        return np.linalg.norm(self.uv, axis=-1)[..., np.newaxis] * ends[:, np.newaxis]
+
 
 @dataclass(frozen=True)
 class Spectrum:

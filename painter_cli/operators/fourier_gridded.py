@@ -17,6 +17,14 @@ def radians(frequency: Floats) -> Floats:
     return np.ascontiguousarray(2 * np.pi * (frequency - np.round(frequency)).T)
 
 
+def rough_adjoint(values: Complexes, frequency: Floats, size: int) -> Floats:
+    """Re(F^H v) to about 1e-3 of its peak, float32 (y, x): enough to find the peaks of a large map, and much faster."""
+    import finufft
+
+    y, x = radians(frequency).astype(np.float32)
+    return finufft.nufft2d1(y, x, values.astype(np.complex64), (size, size), eps=1e-3, nthreads=1, upsampfac=1.25).real
+
+
 class FinufftPlan:
     """A FourierPlan good to about 1e-6 of the flux. In single precision the error would grow with the size."""
 

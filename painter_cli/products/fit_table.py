@@ -8,7 +8,7 @@ from astropy.io import fits
 
 from painter_cli.arrays import Booleans, Columns, Integers
 from painter_cli.oifits.observables import KINDS, OBSERVABLES, Kind
-from painter_cli.products.fits_io import ascii_column, read_numbers, table, unescape
+from painter_cli.products.fits_io import ascii_column, read_numbers, read_text_column, table
 from painter_cli.products.result import FitPoints, FitRows
 
 FIT_POINTS = 20_000
@@ -35,7 +35,7 @@ def fit_table(fit: dict[Kind, FitPoints]) -> fits.BinTableHDU:
 
 
 def read_fit(hdu: fits.BinTableHDU) -> dict[Kind, FitPoints]:
-    kinds, columns, fit = np.char.strip(hdu.data["KIND"]), read_numbers(hdu), {}
+    kinds, columns, fit = np.char.strip(np.asarray(hdu.data["KIND"]).astype(str)), read_numbers(hdu), {}
     for kind in KINDS:
         if (own := kinds == kind).any():
             value, error, model = (columns[name][own] / OBSERVABLES[kind].file_scale for name in _MEASURED)
@@ -93,7 +93,5 @@ def _turns(rows: FitRows) -> Integers:
 def _read_rows(hdu: fits.BinTableHDU, own: Booleans) -> FitRows:
     _, first, index = np.unique(hdu.data["ROW"][own], return_index=True, return_inverse=True)
     first = np.flatnonzero(own)[first]
-    stations, instrument = (
-        np.array([unescape(str(text)) for text in hdu.data[name][first]]) for name in ("STATIONS", "INSTRUMENT")
-    )
+    stations, instrument = (np.array(read_text_column(hdu, name, first)) for name in ("STATIONS", "INSTRUMENT"))
     return FitRows(index, stations, np.array(hdu.data["MJD"][first], float), instrument, hdu.data["WHOLE"][first])

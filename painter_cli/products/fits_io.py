@@ -8,12 +8,12 @@ import numpy as np
 from astropy.io import fits
 from numpy.typing import NDArray
 
-from painter_cli.arrays import Columns, Floats
+from painter_cli.arrays import Columns, Floats, Integers
 
 HDU: TypeAlias = fits.PrimaryHDU | fits.ImageHDU | fits.BinTableHDU
 
-_TYPES = {"f": ">f8", "i": ">i4", "u": ">i4", "S": "S"}
-"""The type in the file of each kind of NumPy array."""
+_FORMATS = {"f": "D", "i": "J", "u": "J", "b": "L"}
+"""The column format for each kind of NumPy array."""
 _ESCAPE = r"\\(?:u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})"
 
 
@@ -44,24 +44,19 @@ def table(
     name: str, columns: Mapping[str, NDArray[Any] | Sequence[str]], units: Mapping[str, str] | None = None
 ) -> fits.BinTableHDU:
     """A table of arrays of numbers and lists of text."""
-    stored = {key: _stored(values) for key, values in columns.items()}
-    # Built from astropy's Columns, a table would have each cell of text decoded and encoded again.
-    rows = np.empty(len(next(iter(stored.values()))), [(key, values.dtype) for key, values in stored.items()])
-    for key, values in stored.items():
-        rows[key] = values
-    hdu = fits.BinTableHDU(name=name)
-    hdu.data = rows  # Data given to the constructor would have it import astropy.table, which is slow.
-    for key in stored:
-        if unit := (units or {}).get(key):
-            hdu.columns[key].unit = unit
+    hdu = fits.BinTableHDU(name=name, character_as_bytes=True)
+    # Data given to the constructor would have it import astropy.table, which takes longer than the writing.
+    # Text stays bytes, or each cell would be decoded and then encoded again.
+    made = [_column(key, columns[key], (units or {}).get(key)) for key in columns]
+    hdu.data = fits.FITS_rec.from_columns(made, character_as_bytes=True)
     return hdu
 
 
-def _stored(values: NDArray[Any] | Sequence[str]) -> NDArray[Any]:
-    kind = values.dtype.kind if isinstance(values, np.ndarray) else "U"
-    if kind == "b":  # FITS spells these as letters, and astropy takes signed bytes for such a column.
-        return np.where(values, b"T", b"F").view(np.int8)
-    return np.asarray(values, _TYPES[kind]) if kind in _TYPES else ascii_column(values)
+def _column(name: str, values: NDArray[Any] | Sequence[str], unit: str | None) -> fits.Column:
+    if isinstance(values, np.ndarray) and values.dtype.kind in _FORMATS:
+        return fits.Column(name, _FORMATS[values.dtype.kind], unit=unit, array=values)
+    text = values if isinstance(values, np.ndarray) and values.dtype.kind == "S" else ascii_column(values)
+    return fits.Column(name, f"{text.itemsize}A", array=text)
 
 
 def ascii_column(texts: Iterable[str]) -> NDArray[np.bytes_]:
@@ -72,8 +67,8 @@ def read_numbers(hdu: fits.BinTableHDU) -> dict[str, Floats]:
     return {column.name: np.array(hdu.data[column.name], float) for column in hdu.columns if column.format == "D"}
 
 
-def read_text_column(hdu: fits.BinTableHDU, name: str) -> list[str]:
-    return [unescape(str(value)) for value in hdu.data[name]]
+def read_text_column(hdu: fits.BinTableHDU, name: str, rows: Integers | slice = slice(None)) -> list[str]:
+    return [unescape(text) for text in np.asarray(hdu.data[name][rows]).astype(str).tolist()]
 
 
 def read_columns(hdus: fits.HDUList, name: str) -> Columns:

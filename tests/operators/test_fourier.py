@@ -7,6 +7,7 @@ import pytest
 
 from painter_cli.errors import ConfigError, InputError
 from painter_cli.operators.fourier import make_plan, transform_once
+from painter_cli.operators.fourier_gridded import rough_adjoint
 
 NFFT = pytest.param("nfft", marks=pytest.mark.skipif(not find_spec("pyNFFT3"), reason="needs the nfft extra"))
 TOLERANCE = {"dft": 1e-6, "finufft": 5e-5, "nfft": 1e-6}  # Of the flux: float32 rounding, or what the library is asked.
@@ -73,3 +74,10 @@ def test_missing_nfft_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyNFFT3", None)
     with pytest.raises(ConfigError, match=r"painter-cli\[nfft\]"):
         make_plan(np.zeros((1, 2)), 16, "nfft")
+
+
+def test_the_rough_adjoint_is_near_the_direct_sum():
+    rng = np.random.default_rng(0)
+    frequency, values = rng.uniform(-0.25, 0.25, (200, 2)), rng.normal(size=200) + 1j * rng.normal(size=200)
+    direct = (values.conj() @ matrix(frequency, (48, 48))).real
+    assert np.abs(rough_adjoint(values, frequency, 48).ravel() - direct).max() < 5e-3 * direct.max()

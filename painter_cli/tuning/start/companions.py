@@ -3,7 +3,7 @@
 import numpy as np
 
 from painter_cli.arrays import Complexes, Floats
-from painter_cli.operators.fourier import make_plan
+from painter_cli.operators.fourier_gridded import rough_adjoint
 from painter_cli.tuning.start.model_fit import ModelFitter
 
 _PIXELS_A_FRINGE = 4
@@ -41,7 +41,7 @@ def _peaks(frequency: Floats, values: Complexes | Floats, radius_mas: float, cou
     """The highest peaks of the inverse Fourier transform of `values`, each placed by a parabola."""
     step = 1 / (_PIXELS_A_FRINGE * np.abs(frequency).max())
     size = 16 * (int(radius_mas / step) // 8 + 1)
-    gain = make_plan(frequency * step, size, "finufft").adjoint(values.astype(complex))
+    gain = rough_adjoint(values.astype(complex), frequency * step, size)
     inner = gain[1:-1, 1:-1]
     highest = (inner > 0) & (inner >= gain[:-2, 1:-1]) & (inner > gain[2:, 1:-1])
     east, north = (index + 1 for index in np.nonzero(highest & (inner >= gain[1:-1, :-2]) & (inner > gain[1:-1, 2:])))
