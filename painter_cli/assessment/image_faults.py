@@ -67,7 +67,7 @@ def _unseen_flux(solved: SolvedSky, samples: Samples) -> float:
 
 def _noise_flux(solved: SolvedSky, blocks: Sequence[Block], samples: Samples) -> float:
     """The error of one resolution element's flux in the mean image, times the elements that the image fills."""
-    return parameters_of(solved, resolution_of(blocks)) / (samples.noise_scale * samples.planes**0.5)
+    return parameters_of(solved, resolution_of(blocks)) * samples.flux_error
 
 
 def coverage_faults(solved: SolvedSky, blocks: Sequence[Block], leniency: float = 1.0) -> list[str]:

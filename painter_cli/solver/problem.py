@@ -69,6 +69,11 @@ class Samples:
         """The same for a change from plane to plane: the unit of the weights that tie the planes together."""
         return float(np.sqrt(self.channel_information.sum() / (2 * self.planes)))
 
+    @property
+    def flux_error(self) -> float:
+        """The error of one resolution element's flux in the mean of the planes."""
+        return 1 / (self.noise_scale * self.planes**0.5)
+
     def of_plane(self, plane: int) -> slice:
         return slice(self.bounds[plane], self.bounds[plane + 1])
 

@@ -45,7 +45,7 @@ def make_guide(cube: Floats, problem: Problem, learn_modes: bool) -> Guide:
     )
     level = np.exp(np.vdot(mean, np.log(mean)) / mean.sum())
     planes = len(cube)
-    unit = 1 / (problem.samples.noise_scale * planes**0.5 * resolution**2)  # one error of a resolution element's flux
+    unit = problem.samples.flux_error / resolution**2  # for each pixel
     if problem.components:  # the image may then hold nothing but noise, which must not pass for the source
         level = max(level, _LEAST_LEVEL * unit)
     brightness = mean / level

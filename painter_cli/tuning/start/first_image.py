@@ -172,6 +172,6 @@ def with_true_limb(trials: Trials, trial: Trial, loose: Trial) -> Trial:
 
 def with_errors(trials: Trials, trial: Trial, errors: dict[str, ErrorSizes]) -> Trial:
     layout = replace(trial.layout, instrument=replace(trial.layout.instrument, errors=errors))
-    return replace(
-        trial, solved=replace(trial.solved, layout=layout), misfit=trials.misfit(trial.solved, layout.instrument)
-    )
+    fitter = trials.fitter(layout.instrument)
+    misfit = fitter.misfit(trial.solved.at(fitter.samples)) / fitter.count
+    return replace(trial, solved=replace(trial.solved, layout=layout), misfit=misfit, noise=fitter.samples.flux_error)

@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from painter_cli.arrays import Booleans, Floats
 from painter_cli.config.schema import ImageConfig
@@ -21,6 +21,7 @@ from painter_cli.tuning.start.trials import FITS, Trial
 logger = logging.getLogger(__name__)
 
 _LEFT_OUT = 0.005  # share of the flux that may lie beyond the measured extent of the image
+_MOST_NOISE = 0.03  # the same, for flux that lies beyond the fitted shapes and nowhere stands out from the noise
 _MARGIN = 2  # resolution elements round that extent, which is also widened by a quarter
 _STAR_MARGIN = 4  # resolution elements round a star
 _LEAST_HALF_FIELD = 5  # resolution elements
@@ -85,8 +86,7 @@ def _extent(trial: Trial, resolution: float, on_star: bool) -> _Extent:
     middle, half = np.zeros(2), _LEAST_HALF_FIELD * resolution
     if image.sum() > 2 * _LEFT_OUT:
         middle = middle if on_star else np.tensordot(image, sky, 2) / image.sum()
-        distance = np.abs(sky - middle).max(axis=-1).ravel()
-        held = float(np.quantile(distance, 1 - _LEFT_OUT / image.sum(), weights=image.ravel(), method="inverted_cdf"))
+        held = _held(trial, np.abs(sky - middle).max(axis=-1), middle, resolution)
         points = [np.abs(s.position - middle).max() + s.reach for s in trial.layout.envelope if s.profile == "star"]
         widest = grid.field_mas / 2 + float(np.abs(middle - grid.centre_mas).max())
         half = max(half, min(1.25 * held + _MARGIN * resolution, widest), max(points, default=0) + _MARGIN * resolution)
@@ -101,6 +101,22 @@ def _extent(trial: Trial, resolution: float, on_star: bool) -> _Extent:
         centre = ((places - reaches).min(axis=0) + (places + reaches).max(axis=0)) / 2
     halos = [np.abs(s.position - centre).max() + _HALO_REACH * s.diameter for s, _ in drawn if is_halo(s, resolution)]
     return _Extent(middle, half, centre, float((np.abs(places - centre) + reaches).max()), float(max(halos, default=0)))
+
+
+def _held(trial: Trial, distance: Floats, middle: Floats, resolution: float) -> float:
+    """How far from the middle, along either axis, the source reaches. `distance` is that of each pixel.
+
+    A positive image spreads a little flux over all of its field to fit the noise, so that alone must not set the field.
+    """
+    image, pixels = trial.image, resolution / trial.layout.grid.pixel_mas
+
+    def leaving(share: float, flux: Floats) -> float:
+        below = max(1 - share / (flux.sum() + 1e-30), 0)
+        return float(np.quantile(distance, below, weights=flux + 1e-30, method="inverted_cdf"))
+
+    seen = ndimage.gaussian_filter(image, pixels / 2.355) * pixels**2 > trial.noise
+    shapes = [np.abs(shape.position - middle).max() + shape.reach for shape in trial.layout.envelope]
+    return min(leaving(_LEFT_OUT, image), max(leaving(_LEFT_OUT, image * seen), leaving(_MOST_NOISE, image), *shapes))
 
 
 def within(layout: Layout, cube: Grid) -> Layout:

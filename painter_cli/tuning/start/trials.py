@@ -51,6 +51,7 @@ class Trial:
     model_misfit: float  # the same of the model alone
     apart: bool = True  # whether its stars and halo are components
     guided: bool = False  # whether the model is near enough for the image to follow its shapes
+    noise: float = 0.0  # the error of one resolution element's flux in the mean image, once the errors are learned
 
     @property
     def layout(self) -> Layout:

@@ -23,7 +23,7 @@ from painter_cli.tuning.start.trials import FITS, GUIDES, Trial, Trials
 
 _PARTS, FOLDS = 5, 3  # The baselines are dealt into this many parts, of which this many are left out in turn.
 _ITERATIONS, _FURTHER_ITERATIONS = 100, 60
-_PLANES = 4
+_PLANES, _PLANES_BESIDE_LINES = 4, 2  # of the continuum
 _FORGETTING = 0.8  # resolution elements: a blur that leaves 4 % of the fringe on the longest baseline
 
 
@@ -100,10 +100,15 @@ class CrossValidation:
 
 def _on_fewer_planes(trials: Trials, trial: Trial) -> tuple[Trials, Trial]:
     """Planes of the continuum are alike enough for a few to show which prior suits them all."""
-    if len(trials.planes) <= _PLANES or trials.has_lines:
+    plain = np.unique(np.concatenate([trials.planes.nearest(b.wave[b.usable.any(axis=0)]) for b in trials.continuum]))
+    lines = np.setdiff1d(np.arange(len(trials.planes)), plain) if trials.has_lines else plain[:0]
+    if len(plain) <= (count := _PLANES_BESIDE_LINES if len(lines) else _PLANES):
         return trials, trial
-    blocks, planes = in_planes(trials.blocks, trials.planes, spread_through(np.arange(len(trials.planes)), _PLANES))
-    return replace(trials, blocks=blocks, continuum=blocks, planes=planes), replace(
+    kept = np.union1d(spread_through(plain, count), lines)
+    (blocks, planes), (continuum, _) = (
+        in_planes(data, trials.planes, kept) for data in (trials.blocks, trials.continuum)
+    )
+    return replace(trials, blocks=blocks, continuum=continuum, planes=planes), replace(
         trial, solved=trial.solved.on_planes(planes)
     )
 
