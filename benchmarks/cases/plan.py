@@ -87,6 +87,8 @@ _TUNE: dict[Design, list[tuple[Source, Setup]]] = {
         (images.spotted, PIONIER.suffering(setups.source_swells).having("large errors", error_factor=5)),
         (images.resolved_pair, MIRCX.suffering(setups.half_reversed)),
         (images.narrow_line_disc, GRAVITY.resolving(120).thinned(1, 2)),
+        (images.spotted, MATISSE.noisy(FAINT)),
+        (images.limb_darkened, PIONIER.noisy(FAINT)),
     ],
 }
 

@@ -75,9 +75,25 @@ class Solver:
             self.advance(budget, record=False)
         return self.finish()
 
+    def mean_of_run(self, budget: int, last: int) -> Sky:
+        """Run to the budget, and average every other one of the `last` iterates."""
+        total, counted = (
+            Sky(np.zeros_like(self._best.cube), np.zeros_like(self._best.shares)),
+            range(budget, budget - last, -2),
+        )
+        while self.iteration < budget:
+            self.advance(budget, record=False)
+            if self.iteration in counted:
+                sky = self.admm.result()
+                total = Sky(total.cube + sky.cube / len(counted), total.shares + sky.shares / len(counted))
+        return self._checked(total)
+
     def finish(self) -> Sky:
         """The iterate of least objective since the weights were fixed; before that, the last."""
-        sky = self._best if self._least < self.history[-1, COLUMNS.index("objective")] else self.admm.result()
+        better = self._least < self.history[-1, COLUMNS.index("objective")]
+        return self._checked(self._best if better else self.admm.result())
+
+    def _checked(self, sky: Sky) -> Sky:
         flux = sky.cube.sum(axis=(1, 2)) + sky.shares @ [part.seen for part in self.admm.problem.components]
         if not (flux > 0).all():
             raise DivergedError(

@@ -1,7 +1,7 @@
 """The sizes of an instrument's errors, learned from a model's residuals by maximum marginal likelihood."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,14 +45,19 @@ def learn_errors(
     fitted: float,
     scatter: dict[str, float],
     config: CalibrationConfig,
-    largest: ErrorSizes = LARGEST,
+    least: Mapping[str, float] | None = None,
 ) -> dict[str, ErrorSizes]:
-    """`fitted` is the number of parameters behind `models`, and `scatter` is from `channel_scatter`."""
+    """`fitted` is the number of parameters behind `models`, and `scatter` is from `channel_scatter`.
+
+    `least` has factors that the noise is known to reach, though `models` may have fitted some of it.
+    """
     sizes, absorbed = {}, absorbed_share(blocks, fitted)
     for key in dict.fromkeys(map(error_key, blocks)):
         own = [(block, model) for block, model in zip(blocks, models, strict=True) if error_key(block) == key]
         residuals = _gather(own, config.correlations)
-        sizes[key] = _learn(residuals, absorbed, scatter.get(key, 1.0), given_sizes(config), largest)
+        sizes[key] = _learn(
+            residuals, absorbed, scatter.get(key, 1.0), given_sizes(config), (least or {}).get(key, 0.0)
+        )
     return sizes
 
 
@@ -74,12 +79,16 @@ def first_guess(blocks: Sequence[Block], config: CalibrationConfig) -> dict[str,
     return dict.fromkeys(map(error_key, blocks), replace(TYPICAL, **given_sizes(config)))
 
 
-def channel_scatter(blocks: Sequence[Block]) -> dict[str, float]:
-    """For each key, the noise between neighbouring channels over their error bars. It needs no model."""
+def channel_scatter(blocks: Sequence[Block], models: Sequence[Floats] | None = None) -> dict[str, float]:
+    """For each key, the noise between neighbouring channels over their error bars.
+
+    It needs no model, but then takes the bend of the source's own curve for noise too.
+    """
     found: dict[str, list[Floats]] = {}
-    for block in blocks:
+    for index, block in enumerate(blocks):
         order = np.argsort(block.wave)
-        value, variance = block.value[:, order], np.where(block.usable, block.error**2, np.nan)[:, order]
+        value = block.value if models is None else block.observable.residual(models[index], block.value)
+        value, variance = value[:, order], np.where(block.usable, block.error**2, np.nan)[:, order]
         bend = np.diff(block.observable.residual(value[:, 1:], value[:, :-1]), axis=1)
         ratio = np.abs(bend) / np.sqrt(variance[:, 2:] + 4 * variance[:, 1:-1] + variance[:, :-2])
         found.setdefault(error_key(block), []).append(ratio[np.isfinite(ratio)])
@@ -101,23 +110,24 @@ def _gather(own: Sequence[tuple[Block, Floats]], correlations: bool) -> _Residua
     return _Residuals(np.concatenate(values), join_nuisance(parts), spare, ripple)
 
 
-def _learn(
-    data: _Residuals, absorbed: float, scatter: float, given: dict[str, float], largest: ErrorSizes
-) -> ErrorSizes:
+def _learn(data: _Residuals, absorbed: float, scatter: float, given: dict[str, float], least: float) -> ErrorSizes:
     """Fit every term that the observable has, then drop those that the data do not call for, the weakest first."""
     rows, present = len(data.terms.starts), np.abs(data.terms.basis).sum(axis=0) > 0
     if not rows:
         return replace(ErrorSizes(), **given)
     fixed = np.array([name in given for name in TERMS] + [True] * (len(present) - len(TERMS)))
     sizes, most = np.ones(len(present)), np.full(len(present), np.inf)
-    most[: len(TERMS)] = largest.terms * [1, 1, 1, np.clip(scatter, 1, 2)]
+    most[: len(TERMS)] = LARGEST.terms * [1, 1, 1, np.clip(scatter, 1, 2)]
     sizes[: len(TERMS)] = [
         given.get(name, most[i] / (10 if name == "correlated" else 2)) for i, name in enumerate(TERMS)
     ]
     sizes *= present
     typical = np.pad(TYPICAL.terms, (0, len(present) - len(TERMS)))
     belief = max(_FEW_ROWS - rows * (1 - absorbed), 0) / 4 * (typical > 0)
-    low, high = float(np.clip(scatter, _LEAST_FACTOR, 1)), max(_MOST_FACTOR * max(scatter, 1.0), data.ripple)
+    low, high = (
+        max(float(np.clip(scatter, _LEAST_FACTOR, 1)), min(least, scatter)),
+        max(_MOST_FACTOR * max(scatter, 1.0), data.ripple),
+    )
     if data.spare - rows * present[:3].sum() < 0.3 * len(data.values):  # too few channels to tell it from the terms
         low, high = 1.0, 1.0 if present.any() else high
     if "factor" in given:

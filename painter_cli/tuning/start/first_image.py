@@ -15,7 +15,7 @@ from painter_cli.model.subsets import masked
 from painter_cli.oifits.measurements import count_usable
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.data_terms.free_terms import FreeTermFit
-from painter_cli.tuning.error_sizes import given_sizes, learn_errors
+from painter_cli.tuning.error_sizes import channel_scatter, given_sizes, learn_errors
 from painter_cli.tuning.file_scales import as_recorded
 from painter_cli.tuning.start.limb import fitted_limb
 from painter_cli.tuning.start.model_fit import ModelFitter
@@ -137,12 +137,15 @@ def calibrated(trials: Trials, trial: Trial, scatter: dict[str, float], radius_m
 
     A star that the residuals show within `radius_mas` is added. Returns the trial with the errors, and the loose one.
     """
+    # A loose image can fit the noise between channels, and the more so the smaller the errors are taken to be.
+    least = channel_scatter(
+        trials.continuum, as_recorded(trials.continuum, trial.solved.visibility, trial.layout.instrument)
+    )
     loose = trials.loosened(trial) if trial.layout.envelope else trial
     for attempt in range(1, _ROUNDS + 1):
         models = as_recorded(trials.continuum, loose.solved.visibility, loose.layout.instrument)
-        errors = learn_errors(
-            trials.continuum, models, parameters_of(loose.solved, trials.resolution), scatter, trials.config.calibration
-        )
+        fitted = parameters_of(loose.solved, trials.resolution)
+        errors = learn_errors(trials.continuum, models, fitted, scatter, trials.config.calibration, least)
         before, loose = loose.misfit, with_errors(trials, loose, errors)
         more = _completed(trials, loose, radius_mas) if attempt < _ROUNDS else loose
         if attempt == _ROUNDS or (1 / _SETTLED < loose.misfit / before < _SETTLED and more is loose):

@@ -1,7 +1,6 @@
 """The weights that the config leaves automatic: a kind of prior, then its strength and that of the colour prior."""
 
 import logging
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields, replace
 from typing import Any, Protocol
@@ -155,8 +154,10 @@ def _best_kind(kinds: dict[str, Weights], score: Score) -> tuple[Weights, float]
 
 
 def _clear_winner(errors: Floats) -> int:
-    """The first row of (candidate, fold) that the best does not beat by more than the spread between folds."""
-    best = errors[np.argmin(errors.sum(axis=1))]
-    loss = errors - best
-    spread = math.sqrt(errors.shape[1]) * loss.std(axis=1, ddof=1) if errors.shape[1] > 1 else np.inf
-    return int(np.argmax(loss.sum(axis=1) <= np.maximum(spread, _SLIGHT * best.sum())))
+    """The first row of (candidate, fold) that the best does not beat by more than the spread between folds.
+
+    Folds differ in size, so the loss on each is taken as a ratio.
+    """
+    logs = np.log(errors + 1e-30)
+    loss = logs - logs[np.argmin(logs.sum(axis=1))]
+    return int(np.argmax(loss.mean(axis=1) <= np.maximum(loss.std(axis=1, ddof=1), _SLIGHT)))

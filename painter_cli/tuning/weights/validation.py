@@ -24,6 +24,7 @@ from painter_cli.tuning.start.trials import FITS, GUIDES, Trial, Trials
 _PARTS, FOLDS = 5, 3  # The baselines are dealt into this many parts, of which this many are left out in turn.
 _ITERATIONS, _FURTHER_ITERATIONS = 100, 60
 _PLANES, _PLANES_BESIDE_LINES = 4, 2  # of the continuum
+_CAUGHT = 1.5  # times the median misfit of the folds
 _FORGETTING = 0.8  # resolution elements: a blur that leaves 4 % of the fringe on the longest baseline
 
 
@@ -74,10 +75,18 @@ class CrossValidation:
         return np.reshape(self._workers.map(error, jobs), (len(candidates), -1))
 
     def skies(self, weights: Weights) -> list[SolvedSky]:
-        """What each fold makes of the weights from its own start, however those weights were come by."""
+        """What each fold makes of the weights from its own start, however those weights were come by.
+
+        A fold that fits its own data far worse than the others do is caught in a false minimum, and is left out.
+        """
         if any(weights not in fold.solved for fold in self.folds):
             self([weights], slice(None))
-        return [replace(fold.start, sky=fold.solved[weights]) for fold in self.folds]
+        skies = [replace(fold.start, sky=fold.solved[weights]) for fold in self.folds]
+        fitters = [ModelFitter(fold.problem.samples) for fold in self.folds]
+        misfits = [
+            fitter.misfit(sky.at(fitter.samples)) / fitter.count for sky, fitter in zip(skies, fitters, strict=True)
+        ]
+        return [sky for sky, misfit in zip(skies, misfits, strict=True) if misfit <= _CAUGHT * np.median(misfits)]
 
     def _fold(self, split: tuple[list[Block], list[Block]]) -> Fold:
         (kept, out), trials, layout = split, self._trials, self._trial.layout
