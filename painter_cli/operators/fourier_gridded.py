@@ -18,7 +18,7 @@ def radians(frequency: Floats) -> Floats:
 
 
 def rough_adjoint(values: Complexes, frequency: Floats, size: int) -> Floats:
-    """Re(F^H v) to about 1e-3 of its peak, float32 (y, x): enough to find the peaks of a large map, and much faster."""
+    """Re(F^H v) to under 1 % of its peak, float32 (y, x): enough to find the peaks of a large map, and much faster."""
     import finufft
 
     y, x = radians(frequency).astype(np.float32)

@@ -70,11 +70,6 @@ class Solver:
                 self.admm.follow_bandwidth()
         return row
 
-    def run(self, budget: int) -> Sky:
-        while self.iteration < budget:
-            self.advance(budget, record=False)
-        return self.finish()
-
     def mean_of_run(self, budget: int, last: int) -> Sky:
         """Run to the budget, and average every other one of the `last` iterates."""
         total, counted = (

@@ -22,6 +22,7 @@ _LEAST_FACTOR = 0.25
 _MOST_FACTOR = 2.0  # times the scatter between neighbouring channels, which no smooth misfit can inflate
 _RIPPLE_V2, _RIPPLE_PHASE = 0.015, math.radians(0.7)  # along a row, which averaging channels does not remove
 _HONEST = (0.7, 1.2)  # A factor in this range is no evidence against the error bars: an image fits some of the noise.
+_SURELY_NOISE = 1.5  # A smaller scatter about a first, rough image may be what that image lacks.
 _EVIDENCE = 10.0  # gain in twice the log-likelihood for which a term is kept
 _MOST_ABSORBED = 0.5  # share of the rows' errors that the model is taken to have fitted, at most
 _FEW_ROWS = 12  # With fewer spare rows than this, the typical sizes count as some rows of evidence.
@@ -125,9 +126,11 @@ def _learn(data: _Residuals, absorbed: float, scatter: float, given: dict[str, f
     typical = np.pad(TYPICAL.terms, (0, len(present) - len(TERMS)))
     belief = max(_FEW_ROWS - rows * (1 - absorbed), 0) / 4 * (typical > 0)
     low, high = (
-        max(float(np.clip(scatter, _LEAST_FACTOR, 1)), min(least, scatter)),
+        float(np.clip(scatter, _LEAST_FACTOR, 1)),
         max(_MOST_FACTOR * max(scatter, 1.0), data.ripple),
     )
+    if (least := min(least, scatter)) > _SURELY_NOISE:
+        low = least
     if data.spare - rows * present[:3].sum() < 0.3 * len(data.values):  # too few channels to tell it from the terms
         low, high = 1.0, 1.0 if present.any() else high
     if "factor" in given:

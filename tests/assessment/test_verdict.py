@@ -1,5 +1,6 @@
 """Each reason for a poor verdict, on a known sky and data made to have that fault."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -96,4 +97,12 @@ def test_gains_at_their_limit_are_a_fault_unless_they_were_given():
 def test_folds_that_disagree_are_a_fault():
     assert not stability_faults([sky(), sky(sigma=0.55)], 1.5)
     (fault,) = stability_faults([sky(), sky(((0.75, 0, 0), (0.25, -3, 2)))], 1.5)
-    assert "not determined" in fault and "25.0% of the flux moves" in fault
+    assert "not determined" in fault and "25.0% of its flux moves" in fault
+
+
+def test_false_spots_that_move_little_flux_are_a_fault():
+    spotted = ((0.92, 0, 0, 3.0), (0.08, 2, 1, 0.5))
+    image = sum(flux * image_of([(1, east, north)], GRID, sigma) for flux, east, north, sigma in spotted)
+    plain = sky([(1, 0, 0)], 3.0)
+    (fault,) = stability_faults([plain, solved([image] * 6, GRID, plain.layout.planes)], 1.5)
+    assert float(re.findall(r"([\d.]+)% of its flux moves", fault)[0]) < 8

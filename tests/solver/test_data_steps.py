@@ -8,7 +8,7 @@ from painter_cli.model.binning import choose_planes
 from painter_cli.model.samples import build_samples
 from painter_cli.solver.data_terms.free_terms import FreeTermFit
 from painter_cli.solver.data_terms.modulus_step import modulus_step
-from painter_cli.solver.data_terms.phase_step import PhaseStep, concentration
+from painter_cli.solver.data_terms.phase_step import PhaseStep, concentration, phase_step
 from tests.made import BINARY, MODELS, WAVE, block, coverage, observed, stars, visphi
 
 
@@ -62,7 +62,7 @@ def test_von_mises_step_reaches_the_minimum_of_scipy(model):
     )
     step, unknowns, out = PhaseStep(samples.phases, fit.slopes), np.r_[np.angle(point), free], point * 0
     for _ in range(300):
-        step(point, samples.phases.kappa, np.zeros(0), rho, unknowns, out)
+        phase_step(point, rho, out, *step.arguments(samples.phases.kappa, np.zeros(0), unknowns))
     assert cost(out, unknowns[count:]) == pytest.approx(best.fun, rel=1e-6)
     np.testing.assert_allclose(out, best.x[:count] + 1j * best.x[count : 2 * count], atol=1e-4)
 

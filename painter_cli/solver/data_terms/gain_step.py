@@ -16,7 +16,7 @@ _LEAST_GAIN = 0.01  # a row with no fringes left says nothing, and must not turn
 class GainStep:
     """argmin over y, t and c of  sum w (recorded(|y|^2, t, c) - V2)^2 / 2 + prior(t, c) + sum rho |y - point|^2 / 2.
 
-    For fixed terms, Cardano's formula gives y. Each call also takes one Newton step in the terms, with y eliminated;
+    For fixed terms, Cardano's formula gives y. `gain_step` also takes one Newton step in the terms, with y eliminated;
     the ADMM moves `point` little between calls, so that tracks the minimum.
     """
 
@@ -26,9 +26,6 @@ class GainStep:
         self.common = np.zeros(max(nuisance.groups, 1))
         self._bounds = np.append(nuisance.starts, len(data.value))
         self._group = nuisance.group if nuisance.groups else np.zeros(len(data.value), int)
-
-    def __call__(self, point: Complexes, weight: Floats, prior: Floats, rho: Floats, out: Complexes) -> None:
-        gain_step(point, rho, out, *self.arguments(weight, prior))
 
     def arguments(self, weight: Floats, prior: Floats) -> tuple[Any, ...]:
         """The last ones of `gain_step`. `prior` is the weight of each row's terms, and then of the groups' scales."""

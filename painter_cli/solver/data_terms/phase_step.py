@@ -33,7 +33,7 @@ class PhaseStep:
     """argmin over y, theta and t of  sum kappa (1 - cos(H arg y + Z theta + B t - xi)) + prior(t)
     + sum rho |y - point|^2 / 2, where theta are the terms that VISPHI leaves free and t the rows' calibration offsets.
 
-    Each call updates `unknowns` (the phases, theta, the phase centre, t) by one reweighted Gauss-Newton step.
+    Each `phase_step` updates `unknowns` (the phases, theta, the phase centre, t) by one reweighted Gauss-Newton step.
     The ADMM moves `point` little between calls, so this tracks the minimum at a fraction of the cost of L-BFGS.
     """
 
@@ -63,11 +63,6 @@ class PhaseStep:
         self._columns: Integers = columns[order].astype(np.uint32)
         self._entries: Floats = entries[order].astype(float)
         self._averaged, self._measured = operator.averaged, data.value
-
-    def __call__(
-        self, point: Complexes, kappa: Floats, prior: Floats, rho: Floats, unknowns: Floats, out: Complexes
-    ) -> None:
-        phase_step(point, rho, out, *self.arguments(kappa, prior, unknowns))
 
     def arguments(self, kappa: Floats, prior: Floats, unknowns: Floats) -> tuple[Any, ...]:
         """The last ones of `phase_step`. `prior` is the weight of each calibration offset."""
