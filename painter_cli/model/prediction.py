@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from painter_cli.arrays import Complexes, Floats
+from painter_cli.grid import MAS
 from painter_cli.model.instrument import Instrument, scale_groups
 from painter_cli.model.relations import assemble, relate
 from painter_cli.model.samples import needed
 from painter_cli.oifits.measurements import Block
 from painter_cli.oifits.observables import wrap
 
+_DECIMALS = 9  # of a metre, within which two baselines are one
 _AT_ONCE = 65_536  # samples, which bounds the memory of the working arrays
 
 Visibility = Callable[[Floats, Floats, Floats], Complexes]
@@ -26,22 +28,41 @@ class Prediction:
 
 def predict(blocks: Sequence[Block], sky: Visibility) -> list[Prediction]:
     """One prediction a block. What the data leave free, such as VISPHI's offsets or an unknown flux, is fitted."""
-    masks = [np.broadcast_to(needed(b)[..., np.newaxis], (*b.usable.shape, b.uv.shape[1])) for b in blocks]
-    channels = [np.nonzero(mask)[1] for mask in masks]
-    samples = (
-        np.concatenate([block.frequency[mask] for block, mask in zip(blocks, masks, strict=True)]),
-        np.concatenate([block.wave[own] for block, own in zip(blocks, channels, strict=True)]),
-        np.concatenate([(block.band / block.wave)[own] for block, own in zip(blocks, channels, strict=True)]),
+    visibilities: dict[int, Complexes] = {}
+    by_channels: dict[bytes, list[int]] = {}
+    for index, block in enumerate(blocks):
+        by_channels.setdefault(block.wave.tobytes() + block.band.tobytes(), []).append(index)
+    for group in by_channels.values():
+        visibilities.update(zip(group, _visibilities([blocks[index] for index in group], sky), strict=True))
+    return _with_free_flux(
+        blocks, [Prediction(visibilities[i], _observable(block, visibilities[i])) for i, block in enumerate(blocks)]
     )
-    values = np.empty(len(samples[0]), complex)
-    for start in range(0, len(values), _AT_ONCE):
-        values[start : start + _AT_ONCE] = sky(*(column[start : start + _AT_ONCE] for column in samples))
-    predictions = []
-    for block, mask, part in zip(blocks, masks, np.split(values, np.cumsum(list(map(len, channels)))), strict=False):
-        visibility = np.full(mask.shape, np.nan, complex)
-        visibility[mask] = part
-        predictions.append(Prediction(visibility, _observable(block, visibility)))
-    return _with_free_flux(blocks, predictions)
+
+
+def _visibilities(blocks: Sequence[Block], sky: Visibility) -> list[Complexes]:
+    """(row, channel, leg) for blocks with the same channels. A baseline that they share is transformed once."""
+    wave, width = blocks[0].wave, blocks[0].band / blocks[0].wave
+    legs = np.concatenate([block.uv.reshape(-1, 2) for block in blocks])
+    turned = legs[:, 0] < 0
+    legs = np.where(turned[:, np.newaxis], -legs, legs)
+    _, first, baseline = np.unique(np.round(legs @ (1, 1j), _DECIMALS), return_index=True, return_inverse=True)
+    parts = np.cumsum([block.uv.size // 2 for block in blocks])[:-1]
+    own = [
+        numbers.reshape(block.uv.shape[:2]) for block, numbers in zip(blocks, np.split(baseline, parts), strict=True)
+    ]
+    wanted = np.zeros((len(wave), len(first)), bool)
+    for block, numbers in zip(blocks, own, strict=True):
+        row, channel = np.nonzero(needed(block))
+        wanted[channel[:, np.newaxis], numbers[row]] = True
+    values, (channel, number) = np.full(wanted.shape, np.nan, complex), np.nonzero(wanted)
+    for start in range(0, len(channel), _AT_ONCE):
+        c, b = channel[start : start + _AT_ONCE], number[start : start + _AT_ONCE]
+        values[c, b] = sky(legs[first[b]] * (MAS / wave[c])[:, np.newaxis], wave[c], width[c])
+    found = []
+    for block, numbers, other_way in zip(blocks, own, np.split(turned, parts), strict=True):
+        visibility = np.where(needed(block)[..., np.newaxis], values[:, numbers].transpose(1, 0, 2), np.nan)
+        found.append(np.conjugate(visibility, out=visibility, where=other_way.reshape(len(numbers), 1, -1)))
+    return found
 
 
 def _with_free_flux(blocks: Sequence[Block], predictions: list[Prediction]) -> list[Prediction]:

@@ -57,7 +57,7 @@ def explore(blocks: Sequence[Block], spectral: SpectralPlan, config: Config, wor
         trial = best_trial(trials, models, found.instrument, scatter, workers)
         trial, loose = calibrated(trials, trial, scatter, found.search.radius_mas)
         finer = spectral.finer
-        if finer and (mended := on_finer_planes(loose, lambda: trials_of(blocks, finer, radius, config))):
+        if finer and (mended := on_finer_planes(usual, loose, lambda: trials_of(blocks, finer, radius, config))):
             message = "The spectrum is not smooth enough for %d planes, so %d are solved."
             logger.info(message, len(spectral.solved), len(finer.solved))
             trials = mended
@@ -65,7 +65,7 @@ def explore(blocks: Sequence[Block], spectral: SpectralPlan, config: Config, wor
             trial, loose = calibrated(trials, trial, scatter, found.search.radius_mas)
     trial = with_true_limb(trials, trial, loose)
 
-    as_imaged = replace(trials, blocks=trials.continuum).misfit(found.fits[0].model, trial.layout.instrument)
+    as_imaged = trials.of_continuum.misfit(found.fits[0].model, trial.layout.instrument)
     sources = measure_sources(found, as_imaged, list(given_sizes(config.calibration)))
     verdicts = judge_visphi(trials, loose, scatter) if config.calibration.learn or _tests_visphi(config) else []
     dropped = [each for each in verdicts if not each.kept and _tests_visphi(config) and not phases_from_visphi]

@@ -12,7 +12,7 @@ from painter_cli.solver.data_terms.phase_step import PhaseStep, concentration, p
 from tests.made import BINARY, MODELS, WAVE, block, coverage, observed, stars, visphi
 
 
-def test_cardano_step_beats_every_modulus():
+def test_the_modulus_step_beats_every_modulus():
     generator, count = np.random.default_rng(0), 400
     point = 10 ** generator.uniform(-6, 0.3, count) * np.exp(2j * np.pi * generator.random(count))
     v2, (weight, rho) = generator.uniform(-0.2, 1.2, count), 10 ** generator.uniform(-2, 10, (2, count))

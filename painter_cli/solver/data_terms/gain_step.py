@@ -16,7 +16,7 @@ _LEAST_GAIN = 0.01  # a row with no fringes left says nothing, and must not turn
 class GainStep:
     """argmin over y, t and c of  sum w (recorded(|y|^2, t, c) - V2)^2 / 2 + prior(t, c) + sum rho |y - point|^2 / 2.
 
-    For fixed terms, Cardano's formula gives y. `gain_step` also takes one Newton step in the terms, with y eliminated;
+    For fixed terms, `modulus_step` gives y. `gain_step` also takes one Newton step in the terms, with y eliminated;
     the ADMM moves `point` little between calls, so that tracks the minimum.
     """
 

@@ -113,9 +113,9 @@ def with_line_light(model: SourceModel, trials: Trials, spectral: SpectralPlan, 
     return with_surroundings(fitter, model, "gaussian", largest_mas / 3, 1)[0]
 
 
-def on_finer_planes(trial: Trial, finer: Callable[[], Trials]) -> Trials | None:
-    """The data in more planes, if the trial misses its own and those mend it."""
-    if trial.misfit < _MISSES:
+def on_finer_planes(usual: Trials, trial: Trial, finer: Callable[[], Trials]) -> Trials | None:
+    """The data in more planes of continuum, if the trial misses the `usual` continuum and those mend it."""
+    if usual.of_continuum.misfit(trial.solved, trial.layout.instrument) < _MISSES:
         return None
     trials = finer()
     solved = trial.solved.on_planes(trials.planes)

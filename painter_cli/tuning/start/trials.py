@@ -118,6 +118,10 @@ class Trials:
         return Sky(np.multiply.outer(np.maximum(1 - shares.sum(axis=1), 1e-4), image).astype(np.float32), shares)
 
     @property
+    def of_continuum(self) -> "Trials":
+        return replace(self, blocks=self.continuum)
+
+    @property
     def has_lines(self) -> bool:
         return count_usable(self.continuum, "v2") < count_usable(self.blocks, "v2")
 
