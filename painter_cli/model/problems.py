@@ -52,6 +52,7 @@ def make_problem(blocks: Sequence[Block], layout: Layout, config: Config, suppor
         support,
         components,
         envelope=layout.envelope_image(),
+        swelling=layout.swelling(),
         blend=Blend(neighbour, weight) if np.abs(weight).max() > 1e-3 else None,
         smearing=Smearing(instrument.smearing, (-grid.centre_mas[0], -grid.centre_mas[1]))
         if instrument.smearing

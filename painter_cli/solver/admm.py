@@ -39,7 +39,7 @@ class Admm:
         rho = _PENALTY_PER_PIXEL * area * problem.samples.noise_scale
         self.positivity, self.priors = make_priors(problem, weights, rho, self.guide)
         for prior in self.priors:
-            prior.absorb(self.sky.cube)
+            prior.start(self.sky.cube)
         self._ridge = ridge_weight(problem, weights)
         self._rho = _visibility_penalties(problem.samples)
         self.imager = Imager(problem, self._rho, workers)

@@ -115,6 +115,7 @@ class Problem:
     support: Booleans | None = None  # (plane or 1, y, x)
     components: tuple[Component, ...] = ()
     envelope: Floats | None = None  # (y, x): a fitted model of the image, which the envelope prior follows
+    swelling: Floats | None = None  # (plane, y, x): a known change with wavelength, which the smooth priors leave free
     blend: Blend | None = None
     smearing: Smearing | None = None
     alpha: float = 1.0  # weight of V2

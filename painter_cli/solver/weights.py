@@ -54,11 +54,13 @@ def make_priors(problem: Problem, weights: Weights, rho: float, guide: Guide) ->
     colours = chromatic * colour * resolution**2
     if weights.envelope:
         priors.append(
-            Smoothness(shape, 2 * rho, weights.envelope * grey * resolution**2, colours, guide, enveloped=True)
+            Smoothness(shape, 2 * rho, weights.envelope * grey * resolution**2, colours, guide, True, problem.swelling)
         )
     if weights.smoothness or (chromatic and not weights.envelope):
         own = weights.smoothness * grey * resolution**2
-        priors.append(Smoothness(shape, 2 * rho, own, 0.0 if weights.envelope else colours, guide))
+        priors.append(
+            Smoothness(shape, 2 * rho, own, 0.0 if weights.envelope else colours, guide, False, problem.swelling)
+        )
     for prior in priors:
         prior.adapt(guide)
     return positivity, priors

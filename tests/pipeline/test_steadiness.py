@@ -14,7 +14,7 @@ from tests.pipeline.runs import stored_config, stored_text
 
 @pytest.fixture
 def case(tmp_path):
-    return lambda name: write_cases(tmp_path, 0, ["tune"], [name])[0]
+    return lambda name, seed=0: write_cases(tmp_path, seed, ["tune"], [name])[0]
 
 
 def solve(case, config=None):
@@ -48,3 +48,12 @@ def test_small_error_bars_are_found_though_each_plane_could_fit_its_noise(case):
     result, cube = solve(case("star_ring_2"))  # its bars are 0.4 of the noise
     factors = fits.getdata(cube, "CALIBRATION")["ERROR_FACTOR"]
     assert result.quality == "good" and ((factors > 1.5) & (factors < 3)).all()
+
+
+def test_a_star_that_grows_with_wavelength_gets_no_false_spot_or_ring(case):
+    star = case("limb_darkened_1", seed=1)
+    result, cube = solve(star)
+    assert score(cube, star.truth).worst_error < 0.02
+    for plane in result.cube[[0, -1]]:
+        profile = plane[len(plane) // 2, len(plane) // 2 :]
+        assert np.diff(profile).max() < 0.02 * profile.max()

@@ -119,6 +119,16 @@ def test_smoothness_is_stationary_for_its_definition(planes, size, learn_modes):
     assert prior.cost(cube) == pytest.approx(np.sum(cube * gradient(cube)) / 2, rel=1e-3)
 
 
+def test_smoothness_acts_on_the_cube_less_its_swelling():
+    _, noisy, guide = setting(3, 33)
+    swelling = (np.random.default_rng(0).normal(size=noisy.shape) * noisy.std()).astype(np.float32)
+    weights = noisy.shape, 4.0, 0.02 * float(guide.level), 0.002 * float(guide.level), guide
+    plain = denoise(Smoothness(*weights), noisy, guide, 600)
+    assert_same(
+        denoise(Smoothness(*weights, swelling=swelling), noisy + swelling, guide, 600) - swelling, plain, noisy, 5e-3
+    )
+
+
 def test_smoothness_keeps_its_pull_when_the_modes_are_learnt():
     problem, noisy, learnt = setting(4, 33)
     plain, pulls = base.make_guide(noisy, problem, False), []

@@ -39,7 +39,7 @@ class Guide:
 
 def make_guide(cube: Floats, problem: Problem, learn_modes: bool) -> Guide:
     """Until `learn_modes`, the departures from the mean image are all taken to be equally strong."""
-    resolution = problem.resolution
+    resolution, cube = problem.resolution, cube if problem.swelling is None else cube - problem.swelling
     mean = ndimage.gaussian_filter(
         np.maximum(cube.mean(axis=0, dtype=float), 0) + 1e-30, _BLUR * resolution, mode="constant"
     )
@@ -92,9 +92,13 @@ class Prior(ABC):
     def __init__(self, rho: float, states: list[Floats], parts: list[slice]) -> None:
         self.rho, self.states, self.parts = rho, states, parts
 
+    def start(self, cube: Floats) -> None:
+        """Set the state, which is still zero, for a first cube."""
+        self.absorb(cube)
+
     @abstractmethod
     def absorb(self, cube: Floats) -> None:
-        """Add A cube to the state: how it starts, and how it follows a cube that is moved."""
+        """Add A cube to the state, which is how it follows a cube that is moved."""
 
     @abstractmethod
     def step(self, part: int, cube: Floats, share: float, pull: Floats) -> None:

@@ -27,9 +27,20 @@ class Smoothness(Prior):
     operator_norm = 8.0
 
     def __init__(
-        self, shape: tuple[int, ...], rho: float, grey: float, chromatic: float, guide: Guide, enveloped: bool = False
+        self,
+        shape: tuple[int, ...],
+        rho: float,
+        grey: float,
+        chromatic: float,
+        guide: Guide,
+        enveloped: bool = False,
+        swelling: Floats | None = None,
     ) -> None:
-        """If `enveloped`, the mean image's g is the guide's envelope, so it keeps the fitted shapes' edges freely."""
+        """If `enveloped`, the mean image's g is the guide's envelope, so it keeps the fitted shapes' edges freely.
+
+        The prior is on the cube less the `swelling`.
+        """
+        self._swelling = np.zeros((0, *shape[1:]), np.float32) if swelling is None else swelling
         self._enveloped = enveloped
         parts = row_bands(shape)
         self._padded = [slice(max(rows.start - 1, 0), min(rows.stop + 1, shape[1])) for rows in parts]
@@ -69,10 +80,13 @@ class Smoothness(Prior):
             state[:, 0, :-1] += np.diff(relative, axis=1) * norm[:, :-1, 0]
             state[:, 1, :, :-1] += np.diff(relative, axis=2) * norm[:, :, 1, :-1]
 
+    def start(self, cube: Floats) -> None:
+        self.absorb(cube - self._swelling if len(self._swelling) else cube)
+
     def step(self, part: int, cube: Floats, share: float, pull: Floats) -> None:
         rows, padded = self.parts[part], self._padded[part]
         bounds, guide = (padded.start, rows.start, rows.stop), (self._inverse, self._norm, self._stiffness)
-        _band_step(cube, bounds, self._modes, guide, self.states[part], share, pull)
+        _band_step(cube, self._swelling, bounds, self._modes, guide, self.states[part], share, pull)
 
     def cost(self, cube: Floats) -> float:
         """Taken at the copy t, not at `cube`: in the dark the weights are so large that the gap would dominate."""
@@ -124,6 +138,7 @@ def _subtract_from(first: Floats, second: Floats) -> None:
 @kernel
 def _band_step(
     cube: Floats,
+    swelling: Floats,
     bounds: tuple[int, int, int],
     modes: Floats,
     guide: tuple[Floats, Floats, Floats],
@@ -139,6 +154,10 @@ def _band_step(
         source, copy = cube[k, first : first + rows].ravel(), band[k]
         for i in range(len(copy)):
             copy[i] = source[i]
+        if len(swelling):
+            source = swelling[k, first : first + rows].ravel()
+            for i in range(len(copy)):
+                copy[i] -= source[i]
     images = _analyse(modes, band)
     _step(images.reshape(count, rows, size), state, inverses, norms, first, stiffness, share)
     band = _synthesise(modes, images)
@@ -146,6 +165,10 @@ def _band_step(
         source, out = band[k, (start - first) * size :], pull[k, start:stop].ravel()
         for i in range(len(out)):
             out[i] += source[i]
+        if len(swelling):
+            source = swelling[k, start:stop].ravel()
+            for i in range(len(out)):
+                out[i] += np.float32(share) * source[i]
 
 
 @kernel

@@ -137,7 +137,7 @@ def refined(trial: Trial, layout: Layout) -> Sky:
         image *= (sharp + floor) / (blurred + floor)
     shares = trial.solved.on_planes(layout.planes).sky.shares
     image = (image + 1e-12) / (image + 1e-12).sum()
-    return Sky(np.multiply.outer(np.maximum(1 - shares.sum(axis=1), 1e-4), image).astype(np.float32), shares)
+    return layout.sky_of(image, shares)
 
 
 def make_support(config: ImageConfig, mask: SkyImage | None, grid: Grid, planes: Planes) -> Booleans | None:

@@ -32,6 +32,7 @@ FITS = 1.5
 
 GUIDES = 6.0  # that up to which a model is near enough for the image to follow its shapes
 
+_GROWTH_GAIN = 1.3  # factor on the misfit
 _FROM_A_GOOD_MODEL = Weights(envelope=0.3, sparsity=0.1, compactness=0.1, chromatic=0.2)
 _FROM_A_ROUGH_MODEL = Weights(total_variation=0.03, reweighting=0.5, sparsity=0.04, chromatic=0.05)
 _EMPTY = Weights(total_variation=0.05, reweighting=0.5, sparsity=0.07, chromatic=0.15)
@@ -90,16 +91,24 @@ class Trials:
     def from_model(
         self, model: SourceModel, instrument: Instrument, widening: float = 1.0, apart: bool = True
     ) -> Trial:
-        division = self.divide(model, apart)
         instrument = replace(instrument, smearing=float(f"{model.smearing:.2f}"))
+        model, model_misfit = self._with_proven_growth(model, instrument)
+        division = self.divide(model, apart)
         layout = Layout(self._grid(division, widening), self.planes, instrument, division.components, division.envelope)
-        model_misfit = self.misfit(model, instrument)
         problem = make_problem(self.blocks, layout, self.config)
         start = self.first_sky(division, layout, problem, blurred=model_misfit > FITS)
         guided = self._guides(layout, model_misfit)
         weights = _EMPTY if not layout.envelope else _FROM_A_GOOD_MODEL if guided else _FROM_A_ROUGH_MODEL
         solved = SolvedSky(layout, solve_briefly(problem, weights, start, _ITERATIONS, far=self.has_lines))
         return Trial(model, solved, weights, self.misfit(solved, instrument), model_misfit, apart, guided)
+
+    def _with_proven_growth(self, model: SourceModel, instrument: Instrument) -> tuple[SourceModel, float]:
+        """With its misfit. The image will follow a star's growth, so one that explains little is dropped."""
+        shapes = tuple(replace(shape, growth=0.0) if shape.profile == "star" else shape for shape in model.shapes)
+        misfit, fixed = self.misfit(model, instrument), replace(model, shapes=shapes)
+        if fixed == model or (without := self.misfit(fixed, instrument)) > _GROWTH_GAIN * misfit:
+            return model, misfit
+        return fixed, without
 
     def _guides(self, layout: Layout, model_misfit: float) -> bool:
         """Whether the image should follow the envelope. A resolved star's edge is right even if its surface is not."""
@@ -115,7 +124,7 @@ class Trials:
             image = ndimage.gaussian_filter(image, 0.25 * self.resolution / layout.grid.pixel_mas)
         if self.has_lines and layout.components and layout.envelope:
             shares = _fitted_shares(problem, image, shares)
-        return Sky(np.multiply.outer(np.maximum(1 - shares.sum(axis=1), 1e-4), image).astype(np.float32), shares)
+        return layout.sky_of(image, shares)
 
     @property
     def of_continuum(self) -> "Trials":
