@@ -44,6 +44,7 @@ class Explored:
     sources: Sources
     warnings: tuple[str, ...]
     finer: bool = False  # whether the data call for the finer of the spectral plans
+    strong_lines: bool = False  # as in Trials
 
 
 _RECORDS = (Choices, Explored, Trial, SolvedSky, Sky, Layout, SkyComponent, Shape, SourceModel, Sources)

@@ -41,8 +41,8 @@ def explore(blocks: Sequence[Block], spectral: SpectralPlan, config: Config, wor
     if config.calibration.scale == "auto":
         found = replace(found, instrument=for_an_image(found.instrument, found.blocks))
     radius = max(averaging_radius(found.starts[0]), _LEAST_RADIUS * resolution_of(blocks))
-    trials = usual = trials_of(blocks, spectral, radius, config)
-    models = [with_line_light(model, trials, spectral, found.search.largest_mas) for model in found.starts]
+    usual, models = with_line_light(trials_of(blocks, spectral, radius, config), found, spectral)
+    trials = usual
     if phases_from_visphi := bool(trials.visphi) and not count_usable(blocks, "t3phi"):
         models = [oriented(trials, first := models[0])]
         if models[0] is not first:
@@ -60,7 +60,7 @@ def explore(blocks: Sequence[Block], spectral: SpectralPlan, config: Config, wor
         if finer and (mended := on_finer_planes(usual, loose, lambda: trials_of(blocks, finer, radius, config))):
             message = "The spectrum is not smooth enough for %d planes, so %d are solved."
             logger.info(message, len(spectral.solved), len(finer.solved))
-            trials = mended
+            trials = replace(mended, strong_lines=usual.strong_lines)
             trial = replace(trial, solved=trial.solved.on_planes(trials.planes))
             trial, loose = calibrated(trials, trial, scatter, found.search.radius_mas)
     trial = with_true_limb(trials, trial, loose)
@@ -81,6 +81,7 @@ def explore(blocks: Sequence[Block], spectral: SpectralPlan, config: Config, wor
         sources,
         tuple(map(_why_dropped, dropped)),
         finer=trials is not usual,
+        strong_lines=trials.strong_lines,
     )
 
 

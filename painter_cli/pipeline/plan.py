@@ -172,7 +172,8 @@ def _validation(
     if coverage_faults(trial.solved, blocks, leniency=_CLEARLY_TOO_FEW):
         return None
     allowed = None if support is None else regrid(support, trial.layout.grid) > 0
-    validation = CrossValidation(trials_of(blocks, spectral, explored.radius_mas, config), trial, allowed, workers)
+    trials = replace(trials_of(blocks, spectral, explored.radius_mas, config), strong_lines=explored.strong_lines)
+    validation = CrossValidation(trials, trial, allowed, workers)
     return validation if len(validation.folds) == FOLDS else None
 
 

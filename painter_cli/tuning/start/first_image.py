@@ -21,7 +21,7 @@ from painter_cli.tuning.start.limb import fitted_limb
 from painter_cli.tuning.start.model_fit import ModelFitter
 from painter_cli.tuning.start.model_search import alike
 from painter_cli.tuning.start.moves import with_surroundings
-from painter_cli.tuning.start.source_search import slackened
+from painter_cli.tuning.start.source_search import Found, slackened
 from painter_cli.tuning.start.stragglers import with_straggler
 from painter_cli.tuning.start.trials import FITS, WIDEST, Trial, Trials, parameters_of
 
@@ -38,6 +38,7 @@ _MISSES, _TOO_FEW_PLANES = 1.1, 1.3  # a misfit, and the factor by which twice t
 _ROUNDS = 3
 _FAINT = 0.05  # share of the flux
 _STILL_LOST = 1.7  # misfit
+_STRONG_LINE = 3.0  # times the misfit of the continuum
 _LINE_SLACK = 0.1  # by which errors are raised where one Gaussian stands for all of a line
 
 
@@ -104,13 +105,21 @@ def oriented(trials: Trials, model: SourceModel) -> SourceModel:
     return min(model, model.turned(), key=lambda one: float(np.log1p(fit.residuals(one.at(samples)) ** 2 / 16).sum()))
 
 
-def with_line_light(model: SourceModel, trials: Trials, spectral: SpectralPlan, largest_mas: float) -> SourceModel:
-    """The continuum's model plus a Gaussian for the light of the lines, so that the image has a field and a start."""
+def with_line_light(trials: Trials, found: Found, spectral: SpectralPlan) -> tuple[Trials, list[SourceModel]]:
+    """The starts. If they miss the lines by far, each gets a Gaussian for that light, so that the image has a field."""
     inside = masked(trials.blocks, [~spectral.continuum(block.wave) for block in trials.blocks])
     if not count_usable(inside, "v2"):
-        return model
+        return trials, found.starts
+    line, continuum = (
+        own.misfit(found.starts[0], found.instrument) for own in (replace(trials, blocks=inside), trials.of_continuum)
+    )
+    if line < _STRONG_LINE * max(continuum, 1):
+        return trials, found.starts
     fitter = ModelFitter(build_samples(slackened(inside, _LINE_SLACK), trials.planes))
-    return with_surroundings(fitter, model, "gaussian", largest_mas / 3, 1)[0]
+    models = [
+        with_surroundings(fitter, model, "gaussian", found.search.largest_mas / 3, 1)[0] for model in found.starts
+    ]
+    return replace(trials, strong_lines=True), models
 
 
 def on_finer_planes(usual: Trials, trial: Trial, finer: Callable[[], Trials]) -> Trials | None:

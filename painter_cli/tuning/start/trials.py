@@ -18,7 +18,7 @@ from painter_cli.model.samples import build_samples
 from painter_cli.model.shapes import SourceModel
 from painter_cli.model.sky import SolvedSky
 from painter_cli.model.subsets import without_visphi
-from painter_cli.oifits.measurements import Block, count_usable
+from painter_cli.oifits.measurements import Block
 from painter_cli.operators.fourier import transform_once
 from painter_cli.planes import Planes
 from painter_cli.solver.problem import Problem, Sky
@@ -75,6 +75,7 @@ class Trials:
     lowest: float  # cycles/mas, of the shortest baseline
     resolution: float  # mas
     visphi: Sequence[Block]  # averaged in the same way. The trials do not see it, so they can judge it.
+    strong_lines: bool = False  # whether the source in its lines is far from any model of the continuum
 
     @classmethod
     def of(
@@ -99,7 +100,7 @@ class Trials:
         start = self.first_sky(division, layout, problem, blurred=model_misfit > FITS)
         guided = self._guides(layout, model_misfit)
         weights = _EMPTY if not layout.envelope else _FROM_A_GOOD_MODEL if guided else _FROM_A_ROUGH_MODEL
-        solved = SolvedSky(layout, solve_briefly(problem, weights, start, _ITERATIONS, far=self.has_lines))
+        solved = SolvedSky(layout, solve_briefly(problem, weights, start, _ITERATIONS, far=self.strong_lines))
         return Trial(model, solved, weights, self.misfit(solved, instrument), model_misfit, apart, guided)
 
     def _with_proven_growth(self, model: SourceModel, instrument: Instrument) -> tuple[SourceModel, float]:
@@ -122,17 +123,13 @@ class Trials:
             image = np.full((layout.grid.size,) * 2, layout.grid.size**-2.0)
         elif blurred:
             image = ndimage.gaussian_filter(image, 0.25 * self.resolution / layout.grid.pixel_mas)
-        if self.has_lines and layout.components and layout.envelope:
+        if self.strong_lines and layout.components and layout.envelope:
             shares = _fitted_shares(problem, image, shares)
         return layout.sky_of(image, shares)
 
     @property
     def of_continuum(self) -> "Trials":
         return replace(self, blocks=self.continuum)
-
-    @property
-    def has_lines(self) -> bool:
-        return count_usable(self.continuum, "v2") < count_usable(self.blocks, "v2")
 
     def divide(self, model: SourceModel, apart: bool) -> Division:
         image = self.config.image

@@ -63,7 +63,7 @@ class CrossValidation:
             )
             try:
                 sky = solve_briefly(
-                    fold.problem, weights, start, iterations, far=after is None and self._trials.has_lines
+                    fold.problem, weights, start, iterations, far=after is None and self._trials.strong_lines
                 )
             except DivergedError:
                 sky = start
@@ -110,7 +110,7 @@ class CrossValidation:
 def _on_fewer_planes(trials: Trials, trial: Trial) -> tuple[Trials, Trial]:
     """Planes of the continuum are alike enough for a few to show which prior suits them all."""
     plain = np.unique(np.concatenate([trials.planes.nearest(b.wave[b.usable.any(axis=0)]) for b in trials.continuum]))
-    lines = np.setdiff1d(np.arange(len(trials.planes)), plain) if trials.has_lines else plain[:0]
+    lines = np.setdiff1d(np.arange(len(trials.planes)), plain)
     if len(plain) <= (count := _PLANES_BESIDE_LINES if len(lines) else _PLANES):
         return trials, trial
     kept = np.union1d(spread_through(plain, count), lines)
