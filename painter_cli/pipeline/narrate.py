@@ -62,7 +62,7 @@ def tell_inputs(observation: Observation, spectral: SpectralPlan) -> None:
         logger.info("The source changes in a line from %.5g to %.5g um.", low * 1e6, high * 1e6)
     if len(spectral.solved) < len(planes):
         logger.info(
-            "They are interpolated from %d that are solved, %d of them in lines.",
+            "They are interpolated from %d that are solved, %d of them in lines or broad features.",
             len(spectral.solved),
             spectral.in_line.sum(),
         )
