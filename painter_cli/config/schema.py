@@ -89,7 +89,7 @@ class CalibrationConfig:
     smearing: Auto | float = _key(
         "auto", "Width over which a channel averages the fringes, in units of its EFF_BAND.", minimum=0, maximum=10
     )
-    correlations: bool = _key(True, "Use OI_CORR, within each row.")
+    use_oi_corr: bool = _key(True, "Use OI_CORR, within each row.")
     test_visphi: bool = _key(
         True, "Drop an instrument's VISPHI if the cube cannot fit it without harm to V2 and T3PHI."
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from painter_cli.arrays import Floats
 from painter_cli.assessment.bootstrap import Bootstrap, Tally
-from painter_cli.model.field import frequency_range
+from painter_cli.model.field import resolution_of
 from painter_cli.model.sky import SolvedSky
 from painter_cli.pipeline.main_solve import Save, checkpoint_of, progress_bar
 from painter_cli.pipeline.progress import saving_on_signal
@@ -33,7 +33,7 @@ def error_map(
     show_bar: bool,
 ) -> Floats:
     """The standard deviation of each pixel of the written cube."""
-    plan, tally, highest = beginning.plan, beginning.tally, frequency_range(request.observation.blocks)[1]
+    plan, tally, resolution = beginning.plan, beginning.tally, resolution_of(request.observation.blocks)
     count, solved = plan.config.uncertainty.samples, solved.on_planes(plan.choices.layout.planes)
 
     def written(sky: Sky) -> Floats:
@@ -46,7 +46,7 @@ def error_map(
             save(replace(checkpoint, state=checkpoint.state | sums))
 
     fits = [chi2 for kind, chi2 in solution.calibrated_chi2.items() if kind != "visphi"]
-    absorbed = max(1 - sum(fits) / len(fits), 0.0), absorbed_share(plan.blocks, parameters_of(solved, 0.5 / highest))
+    absorbed = max(1 - sum(fits) / len(fits), 0.0), absorbed_share(plan.blocks, parameters_of(solved, resolution))
     bootstrap = Bootstrap(plan.problem, plan.weights, solved.sky, written, absorbed, plan.config.solver.seed)
     done = tally.count if tally else 0
     logger.info("Bootstrap: %d samples%s.", count, f", of which {done} were made earlier" if done else "")

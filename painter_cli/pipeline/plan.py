@@ -187,7 +187,7 @@ def _given_instrument(blocks: Sequence[Block], config: Config) -> Instrument:
         else dict.fromkeys(np.unique([b.file for b in blocks]).tolist(), calibration.scale)
     )
     return Instrument(
-        errors, scales, 0.0 if calibration.smearing == "auto" else calibration.smearing, calibration.correlations
+        errors, scales, 0.0 if calibration.smearing == "auto" else calibration.smearing, calibration.use_oi_corr
     )
 
 

@@ -55,7 +55,7 @@ def learn_errors(
     sizes, absorbed = {}, absorbed_share(blocks, fitted)
     for key in dict.fromkeys(map(error_key, blocks)):
         own = [(block, model) for block, model in zip(blocks, models, strict=True) if error_key(block) == key]
-        residuals = _gather(own, config.correlations)
+        residuals = _gather(own, config.use_oi_corr)
         sizes[key] = _learn(
             residuals, absorbed, scatter.get(key, 1.0), given_sizes(config), (least or {}).get(key, 0.0)
         )

@@ -59,7 +59,7 @@ def find_sources(blocks: Sequence[Block], scatter: dict[str, float], config: Con
     smearing = calibration.smearing if calibration.smearing != "auto" else None if calibration.learn else 0.0
     planes, guess = (
         choose_planes(blocks, 1),
-        Instrument(first_guess(blocks, calibration), use_correlations=calibration.correlations),
+        Instrument(first_guess(blocks, calibration), use_correlations=calibration.use_oi_corr),
     )
 
     data = thinned(average_channels(blocks, planes, radius / 3), _ROUGH_DATA, generator)
