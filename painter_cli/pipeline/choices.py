@@ -17,6 +17,7 @@ from painter_cli.oifits.measurements import Block
 from painter_cli.planes import Planes
 from painter_cli.solver.problem import Sky
 from painter_cli.solver.weights import Weights
+from painter_cli.tuning.start.model_fit import Fit
 from painter_cli.tuning.start.trials import Trial
 
 
@@ -47,7 +48,7 @@ class Explored:
     strong_lines: bool = False  # as in Trials
 
 
-_RECORDS = (Choices, Explored, Trial, SolvedSky, Sky, Layout, SkyComponent, Shape, SourceModel, Sources)
+_RECORDS = (Choices, Explored, Trial, Fit, SolvedSky, Sky, Layout, SkyComponent, Shape, SourceModel, Sources)
 _BY_NAME: dict[str, Any] = {
     record.__name__: record for record in (*_RECORDS, Instrument, ErrorSizes, Weights, Grid, Planes)
 }

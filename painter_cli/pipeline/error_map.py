@@ -9,10 +9,10 @@ from painter_cli.assessment.bootstrap import Bootstrap, Tally
 from painter_cli.model.field import resolution_of
 from painter_cli.model.sky import SolvedSky
 from painter_cli.pipeline.main_solve import Save, checkpoint_of, progress_bar
-from painter_cli.pipeline.progress import saving_on_signal
 from painter_cli.pipeline.request import Request
 from painter_cli.pipeline.resume import Beginning
 from painter_cli.products.result import Solution
+from painter_cli.runtime.progress import saving_on_signal
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.problem import Sky
 from painter_cli.tuning.error_sizes import absorbed_share

@@ -11,6 +11,7 @@ from painter_cli.model.spectral_plan import SpectralPlan
 from painter_cli.model.subsets import without_visphi
 from painter_cli.oifits.measurements import Block, count_usable
 from painter_cli.pipeline.choices import Explored
+from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
 from painter_cli.tuning.error_sizes import channel_scatter, given_sizes
 from painter_cli.tuning.file_scales import for_an_image
@@ -33,11 +34,13 @@ _SNAPSHOT_FIELD = 14  # resolution elements, of the field for which a snapshot's
 _LEAST_RADIUS = 4  # resolution elements, out to which averaged channels always follow the fringes
 
 
-def explore(blocks: Sequence[Block], spectral: SpectralPlan, config: Config, workers: Workers) -> Explored:
+def explore(
+    blocks: Sequence[Block], spectral: SpectralPlan, config: Config, workers: Workers, progress: Progress
+) -> Explored:
     """This depends on the data, the seed and the components asked for, but not on the grid or the weights."""
     scatter = channel_scatter(blocks)
     logger.info("Fitting simple shapes to the data.")
-    found = find_sources(continuum_of(without_visphi(blocks), spectral), scatter, config, workers)
+    found = find_sources(continuum_of(without_visphi(blocks), spectral), scatter, config, workers, progress)
     if config.calibration.scale == "auto":
         found = replace(found, instrument=for_an_image(found.instrument, found.blocks))
     radius = max(averaging_radius(found.starts[0]), _LEAST_RADIUS * resolution_of(blocks))
@@ -54,8 +57,8 @@ def explore(blocks: Sequence[Block], spectral: SpectralPlan, config: Config, wor
             trials, trials.from_model(models[0], found.instrument), dict(found.instrument.errors)
         )
     else:
-        trial = best_trial(trials, models, found.instrument, scatter, workers)
-        trial, loose = calibrated(trials, trial, scatter, found.search.radius_mas)
+        trial = progress.stage("trials", lambda: best_trial(trials, models, found.instrument, scatter, workers))
+        trial, loose = progress.stage("errors", lambda: calibrated(trials, trial, scatter, found.search.radius_mas))
         finer = spectral.finer
         if finer and (mended := on_finer_planes(usual, loose, lambda: trials_of(blocks, finer, radius, config))):
             message = "The spectrum is not smooth enough for %d planes, so %d are solved."

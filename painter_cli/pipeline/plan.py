@@ -23,7 +23,7 @@ from painter_cli.oifits.measurements import Block
 from painter_cli.pipeline.choices import Choices, Explored
 from painter_cli.pipeline.explore import explore
 from painter_cli.pipeline.memory import check_memory
-from painter_cli.pipeline.progress import Progress
+from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.loop import Schedule
 from painter_cli.solver.problem import Problem, Sky
@@ -83,7 +83,7 @@ def plan_run(
         given_start(first, grid, spectral.solved, ideal, image, resolution)  # and likewise a bad start
     explored: Explored | None = None
     if automatic or config.calibration.learn or config.output.sources or is_tuned(config.regularization):
-        explored = progress.stage("search", lambda: explore(blocks, spectral, config, workers))
+        explored = progress.stage("search", lambda: explore(blocks, spectral, config, workers, progress))
     if explored and explored.finer and spectral.finer:
         spectral = spectral.finer
     if trial := explored.trial if explored and automatic else None:
@@ -104,7 +104,9 @@ def plan_run(
         allowed = SkyImage(support.max(axis=0, keepdims=True).astype(float), layout.grid.east, layout.grid.north)
     weights, faults = progress.stage(
         "weights",
-        lambda: _tuned(spectral, trial, _validation(blocks, spectral, explored, allowed, config, workers), config),
+        lambda: _tuned(
+            spectral, trial, _validation(blocks, spectral, explored, allowed, config, workers, progress), config
+        ),
     )
     config = replace(
         config,
@@ -165,6 +167,7 @@ def _validation(
     support: SkyImage | None,
     config: Config,
     workers: Workers,
+    progress: Progress,
 ) -> CrossValidation | None:
     """None if there is no image to speak of, or no baselines to spare."""
     if explored is None or (trial := explored.trial).image.sum() < _LEAST_IMAGE:
@@ -173,7 +176,7 @@ def _validation(
         return None
     allowed = None if support is None else regrid(support, trial.layout.grid) > 0
     trials = replace(trials_of(blocks, spectral, explored.radius_mas, config), strong_lines=explored.strong_lines)
-    validation = CrossValidation(trials, trial, allowed, workers)
+    validation = CrossValidation(trials, trial, allowed, workers, progress)
     return validation if len(validation.folds) == FOLDS else None
 
 

@@ -26,11 +26,11 @@ from painter_cli.pipeline.choices import Choices, from_json
 from painter_cli.pipeline.identity import identity
 from painter_cli.pipeline.outputs import Outputs
 from painter_cli.pipeline.plan import Plan, plan_run, rebuild_plan
-from painter_cli.pipeline.progress import Progress
 from painter_cli.pipeline.request import Request
 from painter_cli.planes import nearest_plane
 from painter_cli.products.cube import read_cube
 from painter_cli.products.result import Solution
+from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.admm import Admm
 from painter_cli.solver.loop import Solver

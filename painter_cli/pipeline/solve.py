@@ -15,10 +15,10 @@ from painter_cli.pipeline.checkpoint import Checkpoint
 from painter_cli.pipeline.error_map import error_map
 from painter_cli.pipeline.main_solve import Save, run_main_solve
 from painter_cli.pipeline.narrate import tell_outcome, tell_plan
-from painter_cli.pipeline.progress import Progress
 from painter_cli.pipeline.request import Request
 from painter_cli.pipeline.resume import Begin
 from painter_cli.products.result import Solution
+from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import start_workers
 from painter_cli.solver.loop import COLUMNS
 

@@ -83,18 +83,18 @@ def test_a_signal_from_outside(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("prelude", "code"),
+    ("prelude", "code", "left"),
     [
-        (at_event("import", "numpy", signal.SIGINT), 130),
-        (at_event("import", "llvmlite.binding", signal.SIGTERM), 143),
-        (at_iteration(20, signal.SIGINT, main=False), 130),
+        (at_event("import", "numpy", signal.SIGINT), 130, set()),
+        (at_event("import", "llvmlite.binding", signal.SIGTERM), 143, set()),
+        (at_iteration(20, signal.SIGINT, main=False), 130, {CHECKPOINT, LOG}),
     ],
     ids=["numpy", "compiler", "search"],
 )
-def test_a_signal_before_the_main_solve_leaves_nothing(tmp_path, prelude, code):
+def test_a_signal_before_the_main_solve_leaves_only_what_is_done(tmp_path, prelude, code, left):
     observe(tmp_path)
     assert finish(start(tmp_path, *cheap(), "--quiet", "--threads", 2, prelude=prelude), code) == ""
-    assert set(contents(tmp_path)) == {"obs.oifits"}
+    assert set(contents(tmp_path)) == {"obs.oifits", *left}
 
 
 def test_a_signal_in_the_bootstrap_keeps_the_main_solve(tmp_path):

@@ -1,6 +1,10 @@
 """A run cut short in the search or the bootstrap keeps what it had done, and threads change nothing."""
 
 import signal
+from collections import Counter
+from contextlib import ExitStack
+from importlib import import_module
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,11 +15,11 @@ from tests.pipeline.runs import CHECKPOINT, CUBE, cheap, finish, observe, run, s
 STOP = """
 from painter_cli.{module} import {owner} as owner
 real, calls = owner.{name}, []
-def stopping(*arguments):
+def stopping(*arguments, **options):
     calls.append(1)
     if len(calls) == {call}:
         os.kill(os.getpid(), signal.SIGTERM)
-    return real(*arguments)
+    return real(*arguments, **options)
 owner.{name} = stopping
 """
 
@@ -31,6 +35,47 @@ def test_a_run_stopped_after_the_search_does_not_search_again(tmp_path):
     assert "Fitting simple shapes" not in run(tmp_path, *cheap(), "--resume")
     assert "Fitting simple shapes" in run(tmp_path, *cheap(), "-o", "unbroken.fits")
     np.testing.assert_array_equal(fits.getdata(tmp_path / CUBE), fits.getdata(tmp_path / "unbroken.fits"))
+
+
+# The function that does the work of each stage before the main solve.
+STAGES = {
+    "_rough_fits": "tuning.start.source_search",
+    "_finished": "tuning.start.source_search",
+    "best_trial": "pipeline.explore",
+    "calibrated": "pipeline.explore",
+    "with_true_limb": "pipeline.explore",
+    "solve_briefly": "tuning.weights.validation",
+}
+
+
+def counted_run(folder, *arguments):
+    """How often the run calls each function of STAGES."""
+    with ExitStack() as stack:
+        spies = {}
+        for name, module in STAGES.items():
+            owner = import_module(f"painter_cli.{module}")
+            spies[name] = stack.enter_context(mock.patch.object(owner, name, wraps=getattr(owner, name)))
+        run(folder, *arguments, "--threads", 1)
+    return Counter({name: spy.call_count for name, spy in spies.items()})
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory, sample_data):
+    folder = tmp_path_factory.mktemp("unbroken")
+    arguments = [sample_data / "star_ring.oifits", "--set", "solver.iterations=30", "-o", CUBE]
+    return arguments, counted_run(folder, *arguments), folder / CUBE
+
+
+# The seventh solve of a fold comes after the first round, of three priors on two folds.
+@pytest.mark.parametrize(("name", "call"), [*((name, 1) for name in list(STAGES)[1:-1]), ("solve_briefly", 7)])
+def test_a_run_stopped_in_the_search_keeps_each_stage_that_it_had_finished(tmp_path, unbroken, name, call):
+    arguments, all_calls, cube = unbroken
+    module, owner = STAGES[name].rsplit(".", 1)
+    stop(tmp_path, arguments, module=module, owner=owner, name=name, call=call)
+    done = Counter(list(STAGES)[: list(STAGES).index(name)] + [name] * (call - 1))
+    assert all_calls - counted_run(tmp_path, *arguments, "--resume") == done
+    for extension in ("PRIMARY", "SOURCES", "CHANNELS"):
+        assert fits.getdata(tmp_path / CUBE, extension).tobytes() == fits.getdata(cube, extension).tobytes()
 
 
 def test_a_run_stopped_in_the_bootstrap_keeps_its_samples(tmp_path):

@@ -6,6 +6,7 @@ from scipy import special
 
 from painter_cli.assessment.sources import measure_sources
 from painter_cli.config.schema import Config
+from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
 from painter_cli.tuning.error_sizes import channel_scatter
 from painter_cli.tuning.start.source_search import find_sources
@@ -21,7 +22,7 @@ def pair(ratio, place=(6.0, -8.0), diameter=1.5):
 
 
 def measured(blocks):
-    return measure_sources(find_sources(blocks, channel_scatter(blocks), Config(), Workers()), 1.0)
+    return measure_sources(find_sources(blocks, channel_scatter(blocks), Config(), Workers(), Progress()), 1.0)
 
 
 def test_the_stated_errors_are_the_scatter_though_the_rows_have_gains():

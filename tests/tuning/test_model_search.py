@@ -9,6 +9,7 @@ from scipy import optimize
 from painter_cli.config.schema import Config, SolverConfig
 from painter_cli.model.binning import choose_planes
 from painter_cli.model.samples import build_samples
+from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
 from painter_cli.tuning.error_sizes import channel_scatter
 from painter_cli.tuning.start.model_fit import ModelFitter
@@ -24,7 +25,9 @@ def fitter_of(blocks):
 
 def search(blocks, seed=0):
     return (
-        find_sources(blocks, channel_scatter(blocks), Config(solver=SolverConfig(seed=seed)), Workers()).fits[0].model
+        find_sources(blocks, channel_scatter(blocks), Config(solver=SolverConfig(seed=seed)), Workers(), Progress())
+        .fits[0]
+        .model
     )
 
 

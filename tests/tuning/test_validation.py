@@ -8,6 +8,7 @@ import pytest
 from painter_cli.config.schema import Config
 from painter_cli.model.binning import choose_planes
 from painter_cli.model.instrument import Instrument
+from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
 from painter_cli.tuning.start.moves import model_of, new_shape
 from painter_cli.tuning.start.trials import Trials
@@ -23,7 +24,7 @@ def validation(support=None):
     fitter = trials.fitter(Instrument())
     model = model_of(fitter, new_shape("gaussian", 1.0, 2.8)).plus(new_shape("gaussian", 0.25, 2.8, (3.0, -2.0)))
     trial = trials.from_model(fitter.refine(model).model, Instrument())
-    return trial, CrossValidation(trials, trial, support and support(trial.layout.grid), Workers())
+    return trial, CrossValidation(trials, trial, support and support(trial.layout.grid), Workers(), Progress())
 
 
 @pytest.fixture(scope="module")

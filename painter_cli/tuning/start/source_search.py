@@ -14,6 +14,7 @@ from painter_cli.model.samples import build_samples
 from painter_cli.model.shapes import SourceModel
 from painter_cli.model.subsets import thinned
 from painter_cli.oifits.measurements import Block
+from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
 from painter_cli.tuning.error_sizes import LARGEST, first_guess, learn_errors
 from painter_cli.tuning.file_scales import as_recorded, learn_scales
@@ -51,7 +52,9 @@ class Found:
     starts: list[SourceModel]  # for an image: the best model, and then others of different kinds
 
 
-def find_sources(blocks: Sequence[Block], scatter: dict[str, float], config: Config, workers: Workers) -> Found:
+def find_sources(
+    blocks: Sequence[Block], scatter: dict[str, float], config: Config, workers: Workers, progress: Progress
+) -> Found:
     """`blocks` hold the continuum's V2 and closure phases, and `scatter` is their `channel_scatter`."""
     calibration, generator = config.calibration, np.random.default_rng(config.solver.seed)
     lowest, highest = frequency_range(blocks)
@@ -68,15 +71,7 @@ def find_sources(blocks: Sequence[Block], scatter: dict[str, float], config: Con
         for slack in (_SLACK, _LOOSE_SLACK)
     )
     rough = Search(fitter, radius, largest, workers)
-    fits = rough.first_models(loose)
-    # A resolved star's nulls are found at once and cannot be mistaken. What it misses is its surface.
-    main, share = fits[0].model.shapes[0], fits[0].model.shares[0]
-    is_disc = main.profile == "star" and main.diameter > _NULLS * fitter.resolution and share > _MOST_OF_THE_FLUX
-    if fits[0].misfit > _LOST * fitter.count and not is_disc:
-        fits += rough.groups_of_stars(loose)
-    fits = rough.grow(fits)
-    if fits[0].misfit > _FAR_LOST * fitter.count and not is_disc:
-        fits = rough.ranked(fits + rough.groups_of_clumps(loose))
+    fits = progress.stage("rough shapes", lambda: _rough_fits(rough, loose))
     close = [
         fit.model for fit in fits[:_FINALISTS] if rough.score(fit) < rough.score(fits[0]) + _CLOSE * fitter.count + 20
     ]
@@ -108,7 +103,7 @@ def find_sources(blocks: Sequence[Block], scatter: dict[str, float], config: Con
         ):
             instrument = replace(instrument, scales=scales)
     search, instrument = calibrated(best, instrument)
-    finalists = _finished(search, [best, *close[1:]])
+    finalists = progress.stage("precise shapes", lambda: _finished(search, [best, *close[1:]]))
     search, instrument = calibrated(finalists[0].model, instrument)
     models = [fit.model for fit in finalists]
     if finalists[0].misfit < _LOST * search.fitter.count:
@@ -138,6 +133,20 @@ def find_sources(blocks: Sequence[Block], scatter: dict[str, float], config: Con
         if rough.score(fit) < rough.score(fits[0]) + _WORTH_A_TRIAL * fitter.count
     ]
     return Found(search, finalists, data, instrument, [start, *others])
+
+
+def _rough_fits(rough: Search, loose: ModelFitter) -> Sequence[Fit]:
+    """Models of every kind, the best first. `loose` has the same data under wider errors."""
+    fitter, fits = rough.fitter, rough.first_models(loose)
+    # A resolved star's nulls are found at once and cannot be mistaken. What it misses is its surface.
+    main, share = fits[0].model.shapes[0], fits[0].model.shares[0]
+    is_disc = main.profile == "star" and main.diameter > _NULLS * fitter.resolution and share > _MOST_OF_THE_FLUX
+    if fits[0].misfit > _LOST * fitter.count and not is_disc:
+        fits += rough.groups_of_stars(loose)
+    fits = rough.grow(fits)
+    if fits[0].misfit > _FAR_LOST * fitter.count and not is_disc:
+        fits = rough.ranked(fits + rough.groups_of_clumps(loose))
+    return fits
 
 
 def _finished(search: Search, models: list[SourceModel]) -> list[Fit]:

@@ -13,6 +13,7 @@ from painter_cli.model.samples import build_samples
 from painter_cli.model.sky import SolvedSky
 from painter_cli.model.subsets import masked
 from painter_cli.oifits.measurements import Block, count_usable
+from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.problem import Problem, Sky
 from painter_cli.solver.weights import Weights
@@ -39,10 +40,13 @@ class Fold:
 
 
 class CrossValidation:
-    def __init__(self, trials: Trials, trial: Trial, support: Booleans | None, workers: Workers) -> None:
+    def __init__(
+        self, trials: Trials, trial: Trial, support: Booleans | None, workers: Workers, progress: Progress
+    ) -> None:
         """`support` is on the trial's grid."""
         trials, trial = _on_fewer_planes(trials, trial)
-        self._trials, self._trial, self._support, self._workers = trials, trial, support, workers
+        self._trials, self._trial, self._support = trials, trial, support
+        self._workers, self._progress = workers, progress
         blocks, self.resolution = trials.blocks, trials.resolution
         parts = baseline_parts(blocks, trial.layout.grid.field_mas, np.random.default_rng(trials.config.solver.seed))
         splits = []
@@ -56,7 +60,8 @@ class CrossValidation:
     def __call__(self, candidates: Sequence[Weights], folds: slice, after: Weights | None = None) -> Floats:
         """(candidate, fold): the misfit of the data left out. With `after`, each solve carries on from that one's."""
 
-        def error(job: tuple[Weights, Fold]) -> float:
+        def solve(job: tuple[Weights, Fold]) -> tuple[float, Sky | None]:
+            """The misfit, and the sky if other solves may carry on from it."""
             weights, fold = job
             start, iterations = (
                 (fold.start.sky, _ITERATIONS) if after is None else (fold.solved[after], _FURTHER_ITERATIONS)
@@ -67,12 +72,15 @@ class CrossValidation:
                 )
             except DivergedError:
                 sky = start
-            if after is None:
-                fold.solved[weights] = sky
-            return fold.held_out.misfit(replace(fold.start, sky=sky).at(fold.held_out.samples))
+            error = fold.held_out.misfit(replace(fold.start, sky=sky).at(fold.held_out.samples))
+            return error, sky if after is None else None
 
         jobs = [(weights, fold) for weights in candidates for fold in self.folds[folds]]
-        return np.reshape(self._workers.map(error, jobs), (len(candidates), -1))
+        results = self._progress.stage(repr((candidates, folds, after)), lambda: self._workers.map(solve, jobs))
+        for (weights, fold), (_, sky) in zip(jobs, results, strict=True):
+            if sky is not None:
+                fold.solved[weights] = sky
+        return np.reshape([error for error, _ in results], (len(candidates), -1))
 
     def skies(self, weights: Weights) -> list[SolvedSky]:
         """What each fold makes of the weights from its own start, however those weights were come by.

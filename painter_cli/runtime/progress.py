@@ -14,18 +14,27 @@ T = TypeVar("T")
 
 @dataclass
 class Progress:
-    """The results of the stages before the main solve, by name."""
+    """The results of the stages before the main solve, by name. Stages may nest, but only on the main thread."""
 
     stages: dict[str, Any] = field(default_factory=dict)
     save: Callable[[dict[str, Any]], object] | None = None
     seconds: float = 60.0  # between saves
     _saved: float = field(default_factory=time.monotonic)
+    _within: str = ""  # the names of the stages under way, each ending in a slash
 
     def stage(self, name: str, work: Callable[[], T]) -> T:
-        """The result of `work`, unless an earlier run has left it."""
+        """The result of `work`, unless an earlier run has left it. It takes the place of the stages within it."""
+        outer, name = self._within, self._within + name
         if name not in self.stages:
-            with saving_on_signal(self._keep if self.save else None):
-                self.stages[name] = work()
+            self._within = within = f"{name}/"
+            try:
+                with saving_on_signal(self._keep if self.save and not outer else None):
+                    result = work()
+            finally:
+                self._within = outer
+            self.stages = {key: kept for key, kept in self.stages.items() if not key.startswith(within)} | {
+                name: result
+            }
             if time.monotonic() - self._saved > self.seconds:
                 self._keep()
         return self.stages[name]
