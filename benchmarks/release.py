@@ -2,7 +2,8 @@
 
     python -m benchmarks.release DATA [--against COMMIT] [--only NAME...]
 
-DATA holds the public sets that docs/performance.md lists, as oifits/ and campaigns/. The two take turns on each set.
+DATA holds the public sets that docs/performance.md lists, as oifits/ and campaigns/. The two take turns on each set,
+and the run of median time is reported.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.running import Run, run, table
@@ -36,6 +38,8 @@ SETS = {
     "be_line, native planes": "campaigns/be_line.oifits",
 }
 SETTINGS = {"be_line, native planes": ["--set=data.planes=native"]}
+TURNS = 3
+LONG = 60.0  # seconds; a run this long averages over the machine's noise, and is made only once
 _FROM_A_TREE = (
     "import runpy, sys; sys.path.insert(0, sys.argv.pop(1)); runpy.run_module('painter_cli', None, '__main__')"
 )
@@ -44,6 +48,14 @@ _FROM_A_TREE = (
 def reconstruct(tree: Path, files: list[Path], cube: Path, settings: list[str]) -> Run:
     arguments = ["reconstruct", *map(str, files), "-o", str(cube), "--overwrite", *settings]
     return run([sys.executable, "-c", _FROM_A_TREE, str(tree), *arguments])
+
+
+def race(trees: Sequence[Path], files: list[Path], cube: Path, settings: list[str]) -> list[Run]:
+    """Each tree's run of median time."""
+    turns: list[list[Run]] = []
+    while not turns or (len(turns) < TURNS and turns[0][0].seconds < LONG):
+        turns.append([reconstruct(tree, files, cube, settings) for tree in trees])
+    return [sorted(runs, key=lambda one: one.seconds)[len(runs) // 2] for runs in zip(*turns, strict=True)]
 
 
 def main() -> None:
@@ -67,7 +79,7 @@ def main() -> None:
             for settings in ([], ["--set=data.planes=1", "--set=data.average=false"]):
                 reconstruct(tree, [ROOT / "sample_data" / "two_stars.oifits"], cube, settings)
         for name, files in sets.items():
-            old, new = (reconstruct(tree, files, cube, SETTINGS.get(name, [])) for tree in trees)
+            old, new = race(trees, files, cube, SETTINGS.get(name, []))
             gains[name] = old.seconds / new.seconds
             rows.append(
                 [
