@@ -8,11 +8,14 @@ import pytest
 from painter_cli.config.schema import Config
 from painter_cli.model.binning import choose_planes
 from painter_cli.model.instrument import Instrument
+from painter_cli.model.layout import SkyComponent
+from painter_cli.model.sky import SolvedSky
 from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
+from painter_cli.solver.problem import Sky
 from painter_cli.tuning.start.moves import model_of, new_shape
 from painter_cli.tuning.start.trials import Trials
-from painter_cli.tuning.weights.choice import PRIORS, scaled
+from painter_cli.tuning.weights.choice import PRIORS, offered_kinds, scaled
 from painter_cli.tuning.weights.validation import CrossValidation
 from tests.made import WAVE, observed, stars
 
@@ -59,3 +62,12 @@ def test_the_folds_keep_to_the_support():
     _, folds = validation(lambda grid: np.broadcast_to(grid.east > -2, (1, grid.size, grid.size)))
     for sky in folds.skies(replace(PRIORS["smooth"], sparsity=0.0)):
         assert not sky.sky.cube[..., sky.layout.grid.east <= -2].any()
+
+
+@pytest.mark.parametrize(("share", "kind"), [(0.02, "envelope"), (0.5, "surroundings")])
+def test_the_image_counts_as_surroundings_only_beside_bright_components(plain, share, kind):
+    trial, _ = plain
+    cube = trial.solved.sky.cube
+    sky = Sky(cube * (1 - share), np.full((len(cube), 1), share))
+    layout = replace(trial.layout, components=(SkyComponent(new_shape("star", share, 0.0)),))
+    assert offered_kinds(replace(trial, solved=SolvedSky(layout, sky)))[0] == kind

@@ -126,7 +126,9 @@ def find_sources(
     elif any(sizes.correlated >= LARGEST.correlated for sizes in instrument.errors.values()):
         loose_data = slackened(data, 2 * _SLACK)
     if loose_data:
-        start = ModelFitter(build_samples(loose_data, planes, guess), smearing=smearing).refine(start).model
+        start = _refitted(
+            replace(search, fitter=ModelFitter(build_samples(loose_data, planes, guess), smearing=smearing)), start
+        )
     others = [
         fit.model
         for fit in fits[len(close) :]
@@ -162,6 +164,18 @@ def _finished(search: Search, models: list[SourceModel]) -> list[Fit]:
     return search.ranked([best, *rivals]) or [best]
 
 
+def _refitted(search: Search, model: SourceModel) -> SourceModel:
+    """The model fitted to other data. A faint star that only made up for what the shapes lack is not needed there."""
+    fit = search.fitter.refine(model)
+    if not _faint_stars(fit.model):
+        return fit.model
+    return _without_artefacts(search, fit, fit.cost - with_faint_star(search, fit).cost).model
+
+
+def _faint_stars(model: SourceModel) -> list[int]:
+    return [i for i, share in enumerate(model.shares) if i and share < _FAINT and model.shapes[i].profile == "star"]
+
+
 def _aliases(search: Search, model: SourceModel) -> list[SourceModel]:
     """The model after a half turn, and with its faintest companion at other places, where those fit about as well."""
     fitter, shapes = search.fitter, model.shapes
@@ -194,8 +208,7 @@ def _without_artefacts(search: Search, fit: Fit, noise: float) -> Fit:
     Errors that the model of the instrument misses make many such peaks. A real companion stands alone.
     """
     while True:
-        model, shapes = fit.model, fit.model.shapes
-        faint = [i for i, share in enumerate(model.shares) if i and share < _FAINT and shapes[i].profile == "star"]
+        model, shapes, faint = fit.model, fit.model.shapes, _faint_stars(fit.model)
         lesser = [search.fitter.refine(replace(model, shapes=shapes[:i] + shapes[i + 1 :]), 6) for i in faint]
         if not lesser or (least := min(lesser, key=lambda found: found.cost)).cost - fit.cost > needed_gain(
             search, noise

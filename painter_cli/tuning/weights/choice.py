@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 # The usual weights of each kind are the best fixed ones on the tuning half of the accuracy benchmark.
 PRIORS = {
     "envelope": Weights(envelope=1.0, sparsity=0.3, compactness=0.1, chromatic=1.0),
-    # Beside components, whose colours are free, what is left is nearer to grey.
+    # Beside bright components, whose colours are free, what is left is nearer to grey.
     "surroundings": Weights(envelope=1.0, sparsity=0.3, compactness=0.1, chromatic=4.0),
     "compact": Weights(total_variation=0.05, reweighting=0.5, sparsity=0.07, compactness=0.3, chromatic=0.15),
     "sharp": Weights(total_variation=0.14, sparsity=0.04, compactness=0.1, chromatic=0.007),
@@ -25,6 +25,7 @@ PRIORS = {
 }
 WAVELETS = Weights(spatial=0.1, compactness=1.0, chromatic=0.1)
 _SPATIAL = ("spatial", "total_variation", "smoothness", "envelope")
+_BRIGHT_COMPONENTS = 0.1  # share of the flux. Beside fainter ones the image is the source, not its surroundings.
 _STEP, _COLOUR_STEP = 3.0, 6.0
 _LINE_CHROMATIC = 0.01  # the greatest usual chromatic weight, for a source with lines
 _UNSETTLED = 1.2  # factor on the error
@@ -60,7 +61,7 @@ def offered_kinds(trial: Trial | None) -> list[str]:
     """The kinds of prior that suit the trial which the image starts from, the simplest first."""
     if trial is None or not trial.guided:
         return ["compact", "sharp", "smooth"]
-    envelope = "surroundings" if trial.layout.components else "envelope"
+    envelope = "surroundings" if 1 - trial.image.sum() > _BRIGHT_COMPONENTS else "envelope"
     if trial.model_misfit > 2 * FITS and len(trial.layout.envelope) > 1:  # shapes that miss must prove their worth
         return ["compact", envelope, "sharp"]
     return [envelope, "compact", "sharp"]
