@@ -32,9 +32,8 @@ class Progress:
                     result = work()
             finally:
                 self._within = outer
-            self.stages = {key: kept for key, kept in self.stages.items() if not key.startswith(within)} | {
-                name: result
-            }
+            others = {key: kept for key, kept in self.stages.items() if not key.startswith(within)}
+            self.stages = others | {name: result}  # in one step, so that a signal finds either the parts or the whole
             if time.monotonic() - self._saved > self.seconds:
                 self._keep()
         return self.stages[name]

@@ -1,17 +1,14 @@
 """The automatic choices and the verdict, on cases of the accuracy benchmark's tuning half."""
 
-import contextlib
 import tomllib
 
 import numpy as np
 import pytest
 from astropy.io import fits
-from click.testing import CliRunner
 
 import painter_cli
 from benchmarks.running import score
 from benchmarks.scenes import write_cases
-from painter_cli.cli import painter
 from tests.pipeline.runs import run, stored_config, stored_text
 
 
@@ -62,11 +59,8 @@ def test_a_star_that_grows_with_wavelength_gets_no_false_spot_or_ring(case):
         assert np.diff(profile).max() < 0.02 * profile.max()
 
 
-def test_a_spotted_star_gets_no_faint_companion_from_the_shapes_that_stood_for_its_spots(tmp_path):
-    with contextlib.chdir(tmp_path):
-        assert (
-            CliRunner().invoke(painter, ["simulate", "spotted_star", "--array", "4t", "--snr-db", "40"]).exit_code == 0
-        )
+def test_a_spotted_star_gets_no_faint_companion_from_the_shapes_that_stood_for_its_spots(tmp_path, painter):
+    painter("simulate", "spotted_star", "--array", "4t", "--snr-db", 40)
     said = run(tmp_path, "spotted_star.oifits")
     assert "Solved beside the image" not in said and "Quality: good" in said
     assert score(tmp_path / "spotted_star.cube.fits", tmp_path / "spotted_star.truth.fits").error < 0.006
