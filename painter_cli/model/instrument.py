@@ -16,7 +16,6 @@ TERMS = ("gain", "tilt", "offset", "correlated")
 """The errors that the channels of a row share, in the order of a Nuisance's basis."""
 
 _FREE_FLUX = 1.0  # The standard deviation of a channel's scale if its total flux is unknown: as good as no prior.
-_BANDS_UM = {"visible": 1.0, "J": 1.4, "H": 1.87, "K": 2.6, "LM": 6.0, "N": np.inf}  # the long end of each
 
 
 @dataclass(frozen=True)
@@ -76,9 +75,9 @@ def unit_terms(block: Block, row: Integers, channel: Integers) -> Floats:
 
 def instrument_name(block: Block) -> str:
     """The instrument and its band, such as "MATISSE LM". The rest of an INSNAME names a mode or a night."""
-    band = next(name for name, end in _BANDS_UM.items() if block.wave.mean() * 1e6 < end)
     name = family(block.instrument) or re.sub(r"\s+", " ", block.instrument)
-    return f"{name}{' FT' * is_fringe_tracker(block.instrument)} {band}".strip()
+    name += " FT" * is_fringe_tracker(block.instrument)
+    return name if name == block.waveband else f"{name} {block.waveband}".strip()
 
 
 def error_key(block: Block) -> str:

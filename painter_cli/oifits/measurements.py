@@ -27,6 +27,7 @@ FREE_TERMS: dict[PhaseModel, int] = {
 FREE_MODELS: tuple[PhaseModel, ...] = ("offset", "offset+delay")
 """The models whose free terms are a polynomial in wavenumber, by its degree."""
 
+_BANDS_UM = {"visible": 1.0, "J": 1.4, "H": 1.87, "K": 2.6, "LM": 6.0}  # The long end of each band; N lies beyond.
 _ROW_FIELDS = (
     "value",
     "error",
@@ -91,6 +92,13 @@ class Block:
     # square of this. With `free_flux` it is only a guess.
     total_flux: Floats | None = None
     reference_order: int = 0  # the degree of the polynomial in wavenumber that was fitted to the references
+    # The band of the usable channels, such as "K". It is worked out once, so averaging or masking never renames a block.
+    waveband: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.waveband and len(used := self.wave[self.usable.any(axis=0)]):
+            name = next((name for name, end in _BANDS_UM.items() if used.mean() * 1e6 < end), "N")
+            object.__setattr__(self, "waveband", name)
 
     @property
     def unmeasured_terms(self) -> int:

@@ -121,10 +121,9 @@ def _narrow(
 
 
 def _blocks(tables: Sequence[Table]) -> tuple[Block, ...]:
-    """Only the rows that hold a usable datum."""
-    return tuple(
-        table.block.take_rows(np.flatnonzero(table.block.usable.any(1))) for table in tables if table.block.usable.any()
-    )
+    """Only the rows that hold a usable datum. Each block's band is named anew, from the channels that are left."""
+    blocks = (replace(table.block, waveband="") for table in tables if table.block.usable.any())
+    return tuple(block.take_rows(np.flatnonzero(block.usable.any(1))) for block in blocks)
 
 
 def _spectra(files: Sequence[Contents], star: Star, wave: Floats, config: DataConfig) -> Iterator[Spectrum]:
