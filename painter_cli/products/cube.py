@@ -32,7 +32,7 @@ COLUMN_UNITS = {name + tail: unit for unit, names in _MEASURED_UNITS.items() for
 
 def write_cube(path: Path, solution: Solution, extras: Extras | None = None) -> None:
     """Write the file whole or not at all."""
-    _check_finite(path, solution.cube, solution.surroundings, solution.sigma)
+    _check_finite(path, solution.cube, solution.surroundings, solution.sigma, solution.draws)
     _write(path, cube_hdus(solution, extras or Extras()))
 
 
@@ -40,7 +40,14 @@ def cube_hdus(solution: Solution, extras: Extras) -> list[HDU]:
     primary, *images = image_hdus(solution, extras)
     primary.header.extend(_run_cards(solution))
     solution = replace(solution, warnings=tuple(dict.fromkeys(solution.warnings + extras.warnings)))
-    return [primary, *images, *_records(solution)]
+    return [primary, *images, *_records(solution), *_draws(solution)]
+
+
+def _draws(solution: Solution) -> list[HDU]:
+    if solution.draws is None:
+        return []
+    header = sky_header(solution.grid, solution.target)
+    return [image_hdu("DRAWS", solution.draws, header)]
 
 
 def write_truth(path: Path, cube: Floats, grid: Grid, planes: Planes, target: Target) -> None:
@@ -94,6 +101,8 @@ def _run_cards(solution: Solution) -> list[tuple[str, object, str]]:
         cards.append(("SRCQUAL", solution.sources_quality, "good or poor: the table SOURCES"))
     if solution.contrast_limit is not None:
         cards.append(("CONTRAST", solution.contrast_limit, "faintest further companion that would show"))
+    if solution.image_error is not None:
+        cards.append(("IMGERR", solution.image_error, "estimated error of the mean image"))
     return [
         *cards,
         ("QUALITY", solution.quality, "good or poor; MESSAGES has the reasons"),
@@ -153,5 +162,7 @@ def _solution(hdus: fits.HDUList) -> Solution:
         calibrated_chi2={kind: header[key] for kind in KINDS if (key := f"CHICA{OBSERVABLES[kind].suffix}") in header},
         observed=read_observed(header),
         smearing=header.get("SMEARING"),
+        draws=np.array(hdus["DRAWS"].data, np.float32) if "DRAWS" in hdus else None,
+        image_error=header.get("IMGERR"),
         choices="\n".join(read_columns(hdus, "CHOICES").get("LINE", ())),
     )

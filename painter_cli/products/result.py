@@ -62,6 +62,8 @@ class Solution:
     smearing: float | None = None  # the width over which the channels smear, in units of their EFF_BAND
     observed: Observed = field(default_factory=Observed)
     choices: str = ""  # JSON of the automatic choices that no config key holds, for --resume
+    draws: Floats | None = None  # (draw, y, x): other versions of the mean of the planes that the data allow
+    image_error: float | None = None  # the estimated error of that mean, in the measure of `painter compare`
 
     @property
     def quality(self) -> str:
