@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DATA ?= ../shared/data
 
-.PHONY: install demo test test-oldest lint bench bench-peers accuracy clean
+.PHONY: install demo test test-oldest lint bench bench-peers accuracy accuracy-models clean
 
 install: .venv/installed
 
@@ -48,6 +48,11 @@ bench-peers: install
 accuracy: install
 	$(BIN)/python -m benchmarks.accuracy --split tune
 	$(BIN)/python -m benchmarks.accuracy --split report
+
+# MODELS: a folder of model images in FITS that other people made, and that have shaped no choice of defaults.
+accuracy-models: install
+	$(if $(MODELS),,$(error Name the folder of images: make accuracy-models MODELS=FOLDER))
+	$(BIN)/python -m benchmarks.models $(MODELS)
 
 clean:
 	rm -rf .venv .venv-oldest demo dist

@@ -2,7 +2,9 @@
 
     python -m benchmarks.accuracy [--split tune|report] [--seed N] [--only NAME...] [--keep DIR] [--ablate]
 
-Defaults are chosen on the "tune" half. The "report" half has other kinds of source, and plays no part in that.
+Choose defaults on the "tune" half alone. The "report" half has kinds of source that the other lacks, so it can show
+overfitting, but only until a choice is made by looking at it: a kind that has led to a change belongs in "tune".
+Both halves are drawn by this project's code. `benchmarks.models` measures images that other people made.
 """
 
 import argparse
@@ -17,7 +19,7 @@ import numpy as np
 from astropy.io import fits
 
 from benchmarks.cases.plan import HALVES
-from benchmarks.running import reconstruct, score
+from benchmarks.running import THIS_PAINTER, reconstruct, score
 from benchmarks.scenes import Case, write_cases
 from benchmarks.sources import Measured, check_sources
 from painter_cli.errors import InputError
@@ -40,21 +42,23 @@ class Outcome:
     sources_quality: str = "none"
     sources: Measured | None = None  # if the true stars are known and the cube has the table
     ablated: dict[str, float] = field(default_factory=dict)  # the error with each ablation, over the default's
+    error_ratio: float | None = None  # IMGERR over the real error of the mean image, if the cube states it
 
     @property
     def is_wrong(self) -> bool:
         return self.misplaced > WRONG_MISPLACED or self.worst_error > WRONG_PLANE
 
 
-def measure(case: Case, ablate: bool) -> Outcome:
+def measure(case: Case, ablate: bool = False, command: Sequence[str] = THIS_PAINTER) -> Outcome:
     cube, one_thread = case.oifits.with_suffix(".cube.fits"), ("--threads", 1)
     try:
-        run = reconstruct(case.oifits, cube, flags=one_thread)
+        run = reconstruct(case.oifits, cube, flags=one_thread, command=command)
         cube.with_suffix(".log").write_text(run.said)
         scores, ablated = score(cube, case.truth), {}
         for name, setting in ABLATIONS.items():
             if ablate and (name != "no VISPHI" or case.visphi != "none"):
-                reconstruct(case.oifits, other := case.oifits.with_suffix(".ablated.fits"), setting, flags=one_thread)
+                other = case.oifits.with_suffix(".ablated.fits")
+                reconstruct(case.oifits, other, setting, flags=one_thread, command=command)
                 ablated[name] = score(other, case.truth).error / scores.error
     except (RuntimeError, InputError) as error:
         return Outcome(case, "failed", str(error).strip().splitlines()[-1])
@@ -63,9 +67,19 @@ def measure(case: Case, ablate: bool) -> Outcome:
         table = hdus["SOURCES"].data if case.stars and "SOURCES" in hdus else None
         sources = None if table is None else check_sources(table, case.stars)
     figures = scores.error, scores.misplaced, scores.worst_error, run.seconds
+    ratio = header["IMGERR"] / score(cube, case.truth, of_means=True).error if "IMGERR" in header else None
     return Outcome(
-        case, header["QUALITY"], "".join(faults[:1]), *figures, header.get("SRCQUAL", "none"), sources, ablated
+        case, header["QUALITY"], "".join(faults[:1]), *figures, header.get("SRCQUAL", "none"), sources, ablated, ratio
     )
+
+
+def measure_all(cases: Sequence[Case], ablate: bool = False, command: Sequence[str] = THIS_PAINTER) -> list[Outcome]:
+    """Print a line for each case as its run ends, and return the outcomes in the order of `cases`."""
+    with ThreadPoolExecutor(RUNS_AT_ONCE) as pool:
+        runs = [pool.submit(measure, case, ablate, command) for case in cases]
+        for run in as_completed(runs):
+            print(line(run.result()), flush=True)
+    return [run.result() for run in runs]
 
 
 def line(outcome: Outcome) -> str:
@@ -75,17 +89,38 @@ def line(outcome: Outcome) -> str:
         sources += f" ({name} is off by {worst:+.1f} errors)"
     design = "well covered" if case.well_covered else "built to fail" if case.built_to_fail else "thin"
     verdict = "WRONG but good" if outcome.is_wrong and outcome.quality == "good" else outcome.quality
+    stated = "" if outcome.error_ratio is None else f"stated/real {outcome.error_ratio:.2f}  "
     return (
-        f"{case.name:20} {design:13}  error {outcome.error:.3f}  misplaced {outcome.misplaced:.3f}  "
+        f"{case.name:20} {design:13}  error {outcome.error:.3f}  {stated}misplaced {outcome.misplaced:.3f}  "
         f"worst plane {outcome.worst_error:.3f}  {outcome.seconds:3.0f} s  {verdict}; {sources}  [{case.setup}]  "
         f"{outcome.remark[:80]}"
     ).rstrip()
 
 
-def summary(outcomes: Sequence[Outcome]) -> Iterator[str]:
-    def named(some: Sequence[Outcome]) -> str:
-        return f": {', '.join(outcome.case.name for outcome in some)}" if some else ""
+def named(some: Sequence[Outcome]) -> str:
+    return f": {', '.join(outcome.case.name for outcome in some)}" if some else ""
 
+
+def failures(outcomes: Sequence[Outcome]) -> Iterator[str]:
+    if failed := [outcome for outcome in outcomes if outcome.quality == "failed"]:
+        yield f"{len(failed)} runs gave no cube to score{named(failed)}."
+
+
+def stated_errors(outcomes: Sequence[Outcome], which: str) -> Iterator[str]:
+    """A sentence on IMGERR in these cubes, which `which` describes, if any of them states it."""
+    if ratios := [outcome.error_ratio for outcome in outcomes if outcome.error_ratio is not None]:
+        yield (
+            f"In {len(ratios)} {which}, the stated error of the mean image is {geometric_mean(ratios):.2f} times the "
+            f"real one (geometric mean), from {min(ratios):.2f} to {max(ratios):.2f}."
+        )
+
+
+def geometric_mean(values: Sequence[float]) -> float:
+    with np.errstate(divide="ignore"):
+        return float(np.exp(np.log(values).mean()))
+
+
+def summary(outcomes: Sequence[Outcome]) -> Iterator[str]:
     scored = [outcome for outcome in outcomes if outcome.quality != "failed"]
     wrong = [outcome for outcome in scored if outcome.is_wrong]
     passed = [outcome for outcome in wrong if outcome.quality == "good"]
@@ -107,15 +142,16 @@ def summary(outcomes: Sequence[Outcome]) -> Iterator[str]:
         f"({sum(within) / max(len(within), 1):.0%}); {sum(table.unstated for table in tables)} more have no error, and "
         f"{sum(table.missed for table in tables)} stars have no row."
     )
-    if failed := [outcome for outcome in outcomes if outcome.quality == "failed"]:
-        yield f"{len(failed)} runs gave no cube to score{named(failed)}."
+    yield from failures(outcomes)
     if covered := [outcome.error for outcome in outcomes if outcome.case.well_covered]:
         yield f"The median error of the {len(covered)} well-covered cases is {np.median(covered):.3f}."
+    yield from stated_errors([outcome for outcome in scored if outcome.case.well_covered], "well-covered cubes")
+    yield from stated_errors([outcome for outcome in scored if not outcome.case.well_covered], "other cubes")
     for name in ABLATIONS:
         if ratios := [
             outcome.ablated[name] for outcome in scored if outcome.case.well_covered and name in outcome.ablated
         ]:
-            yield f"With {name}, their error is {np.exp(np.log(ratios).mean()):.2f} times as large (geometric mean)."
+            yield f"With {name}, their error is {geometric_mean(ratios):.2f} times as large (geometric mean)."
 
 
 def main() -> None:
@@ -129,12 +165,10 @@ def main() -> None:
     known = [recipe.name for recipe in HALVES[arguments.split]]
     if unknown := set(arguments.only) - set(known):
         parser.error(f"the {arguments.split} half has no {', '.join(sorted(unknown))}; it has {', '.join(known)}")
-    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(RUNS_AT_ONCE) as pool:
+    with tempfile.TemporaryDirectory() as scratch:
         cases = write_cases(arguments.keep or Path(scratch), arguments.seed, [arguments.split], arguments.only)
-        runs = [pool.submit(measure, case, arguments.ablate) for case in cases]
-        for run in as_completed(runs):
-            print(line(run.result()), flush=True)
-    print(f"\nSeed {arguments.seed}, {arguments.split} half:", *summary([run.result() for run in runs]), sep="\n")
+        outcomes = measure_all(cases, arguments.ablate)
+    print(f"\nSeed {arguments.seed}, {arguments.split} half:", *summary(outcomes), sep="\n")
 
 
 if __name__ == "__main__":

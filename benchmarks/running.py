@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from painter_cli.inputs.image_file import read_image
 from painter_cli.products.cube import read_cube
 from painter_cli.simulation.compare import Comparison, Picture, compare
 
+THIS_PAINTER = (sys.executable, "-m", "painter_cli")
 NO_SEARCH = ("calibration.learn=false", "output.sources=false")  # with a given start and fixed weights
 
 
@@ -40,28 +42,38 @@ def run(command: list[str]) -> Run:
 _MEASURE = """
 import os, sys, time
 began = time.perf_counter()
-_, status, usage = os.wait4(os.posix_spawn(sys.argv[2], sys.argv[2:], os.environ), 0)
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
 with open(sys.argv[1], "w") as figures:
     print(time.perf_counter() - began, usage.ru_maxrss, file=figures)
 sys.exit(status != 0)
 """
 
 
-def painter(*arguments: object) -> Run:
-    return run([sys.executable, "-m", "painter_cli", *map(str, arguments)])
+def painter(*arguments: object, command: Sequence[str] = THIS_PAINTER) -> Run:
+    return run([*command, *map(str, arguments)])
 
 
-def reconstruct(oifits: Path, cube: Path, *settings: str, flags: tuple[object, ...] = ()) -> Run:
-    return painter("reconstruct", oifits, "-o", cube, "--overwrite", *flags, *(f"--set={item}" for item in settings))
+def reconstruct(
+    oifits: Path, cube: Path, *settings: str, flags: tuple[object, ...] = (), command: Sequence[str] = THIS_PAINTER
+) -> Run:
+    options = *flags, *(f"--set={item}" for item in settings)
+    return painter("reconstruct", oifits, "-o", cube, "--overwrite", *options, command=command)
 
 
-def score(cube: Path, truth: Path) -> Comparison:
-    """As `painter compare` does."""
+def score(cube: Path, truth: Path, of_means: bool = False) -> Comparison:
+    """Score a cube as `painter compare` does. With `of_means`, only the means of the planes are compared."""
     highest = max(abs(fit.frequency @ (1, 1j)).max() for fit in read_cube(cube).fit.values())
     result, known = (
         Picture(image.data, image.east, image.north, image.wave) for image in map(read_image, (cube, truth))
     )
+    if of_means:
+        result, known = _mean_image(result), _mean_image(known)
     return compare(result, known, 0.5 / highest)
+
+
+def _mean_image(cube: Picture) -> Picture:
+    planes = cube.data / cube.data.sum(axis=(1, 2), keepdims=True)
+    return Picture(planes.mean(axis=0, keepdims=True), cube.east, cube.north)
 
 
 def table(headings: list[str], rows: list[list[object]]) -> str:

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.cases.dice import Dice
-from benchmarks.cases.plan import FIELDS, HALVES, USUAL_FIELD, Recipe
+from benchmarks.cases.plan import HALVES, Recipe
 from benchmarks.cases.stars import Stars, TrueStar
 from painter_cli.grid import Grid
 from painter_cli.oifits.write import write_oifits
@@ -32,7 +32,7 @@ PIXELS_PER_ELEMENT = 8
 class Case:
     name: str
     kind: str  # of source
-    split: str  # "tune" or "report"
+    split: str  # "tune", "report", or "models" for an outside image
     setup: str  # how it was observed, in words
     visphi: str
     well_covered: bool  # by design, whatever the result
@@ -49,7 +49,7 @@ def write_cases(
     """Write the OIFITS and truth of each case, or of those in `names`, into `folder`, and a listing as cases.json."""
     folder.mkdir(parents=True, exist_ok=True)
     cases = [
-        _write_case(folder, recipe, split, np.random.default_rng([seed, zlib.crc32(recipe.name.encode())]))
+        write_case(folder, recipe, split, seed)
         for split in splits
         for recipe in HALVES[split]
         if not names or recipe.name in names
@@ -58,11 +58,13 @@ def write_cases(
     return cases
 
 
-def _write_case(folder: Path, recipe: Recipe, split: str, generator: np.random.Generator) -> Case:
+def write_case(folder: Path, recipe: Recipe, split: str, seed: int) -> Case:
+    """Draw and observe one source. Its random numbers depend only on `seed` and on its name."""
     name, setup = recipe.name, recipe.setup
+    generator = np.random.default_rng([seed, zlib.crc32(name.encode())])
     coverage = of_array(setup.array, np.linspace(*setup.array.band_um, setup.channels) * 1e-6, name)
     element_mas = 1 / coverage.highest_frequency
-    grid = Grid(FIELDS.get(recipe.source, USUAL_FIELD) * PIXELS_PER_ELEMENT, element_mas / PIXELS_PER_ELEMENT)
+    grid = Grid(recipe.field * PIXELS_PER_ELEMENT, element_mas / PIXELS_PER_ELEMENT)
     source = recipe.source(Canvas(grid, coverage.wave), Dice(generator, element_mas))
     data = observe(source, coverage, setup.noise, setup.visphi, int(generator.integers(2**31)), setup.faults)
     blocks = list(map(setup.accident, data.blocks)) if setup.accident else data.blocks
@@ -70,7 +72,7 @@ def _write_case(folder: Path, recipe: Recipe, split: str, generator: np.random.G
     oifits, truth = folder / f"{name}.oifits", folder / f"{name}.truth.fits"
     write_oifits(oifits, data.target, blocks, data.stations)
     write_truth(truth, sky.cube, grid, Planes(sky.wave, *sky.limits), data.target)
-    about = recipe.source.__name__, split, setup.label, setup.visphi or "none"
+    about = recipe.kind, split, setup.label, setup.visphi or "none"
     design = recipe.design == "well covered", recipe.design == "wrong"
     return Case(name, *about, *design, oifits, truth, element_mas / 2, stars)
 

@@ -32,6 +32,8 @@ class Recipe:
     source: Source
     setup: Setup
     design: Design
+    kind: str  # of source
+    field: int  # the side of the true image, in resolution elements
 
 
 FIELDS: dict[Source, int] = {
@@ -144,7 +146,8 @@ def _recipes(half: dict[Design, list[tuple[Source, Setup]]]) -> list[Recipe]:
     for design, pairs in half.items():
         for source, setup in pairs:
             number = 1 + sum(recipe.source is source for recipe in recipes)
-            recipes.append(Recipe(f"{source.__name__}_{number}", source, setup, design))
+            kind, field = source.__name__, FIELDS.get(source, USUAL_FIELD)
+            recipes.append(Recipe(f"{kind}_{number}", source, setup, design, kind, field))
     return recipes
 
 
