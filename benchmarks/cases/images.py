@@ -1,4 +1,4 @@
-"""Sources that are drawn in pixels. Each takes a canvas and dice, and changes with wavelength."""
+"""Sources drawn in pixels from discs, Gaussians and rings. Each takes a canvas and dice, and varies with wavelength."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,23 +24,6 @@ def spotted(canvas: Canvas, dice: Dice) -> Scene:
     spots = [(dice.outline(0.6, 1.1, dice.place(0.7, 1.6, disc.at)), contrast) for contrast in contrasts]
     return canvas.scene(
         [canvas.star(disc, darkening, tuple((spot, a * (1 - 0.25 * c)) for spot, a in spots)) for c in canvas.colour]
-    )
-
-
-def elongated(canvas: Canvas, dice: Dice) -> Scene:
-    """A rapid rotator with a bright pole."""
-    disc, darkening, contrast = dice.outline(3, 4.5, aspect=(0.6, 0.8)), dice(0.2, 0.6), dice(0.5, 1.0)
-    reach, angle = 0.3 * disc.diameter * disc.aspect, np.radians(disc.angle_deg + 90)
-    pole = dice.outline(1.2, 1.8, (disc.at[0] + reach * np.sin(angle), disc.at[1] + reach * np.cos(angle)))
-    return canvas.scene([canvas.star(disc, darkening, ((pole, contrast * (1 - 0.3 * c)),)) for c in canvas.colour])
-
-
-def convective(canvas: Canvas, dice: Dice) -> Scene:
-    """A supergiant with many bright and dark cells."""
-    disc = dice.outline(4.5, 5.5)
-    cells = [(dice.outline(0.7, 1.3, dice.place(0.3, 2, disc.at)), dice(-0.5, 0.7)) for _ in range(7)]
-    return canvas.scene(
-        [canvas.star(disc, 0.5, tuple((cell, a * (1 - 0.3 * c)) for cell, a in cells)) for c in canvas.colour]
     )
 
 
@@ -75,14 +58,6 @@ def star_ring(canvas: Canvas, dice: Dice) -> Scene:
     return _star_and(canvas, dice, rim.at, lambda _: ring)
 
 
-def clumpy_ring(canvas: Canvas, dice: Dice) -> Scene:
-    """No central star: a ring with a red clump."""
-    rim, share = dice.outline(3, 4.5, aspect=(0.65, 0.95)), dice(0.12, 0.25)
-    ring = canvas.ring(rim, dice(0.3, 0.5), dice(0.1, 0.4), dice(0, 360))
-    clump = canvas.gaussian(dice.outline(0.5, 0.8, dice.place(1.3, 2.4, rim.at)))
-    return canvas.scene([ring + share * (1 + 0.4 * c) * clump for c in canvas.colour])
-
-
 def knots(canvas: Canvas, dice: Dice) -> Scene:
     """Six clumps of like brightness and different colours, with no star."""
     clumps = [
@@ -102,28 +77,6 @@ def pinwheel(canvas: Canvas, dice: Dice) -> Scene:
         return np.tensordot(flux / flux.sum(), arm, 1)
 
     return _star_and(canvas, dice, (0.0, 0.0), dust)
-
-
-def gapped_disc(canvas: Canvas, dice: Dice) -> Scene:
-    """A star in two rings, the outer of which is redder."""
-    inner = dice.outline(2, 2.6, aspect=(0.6, 0.9))
-    rings = canvas.ring(inner, 0.4, dice(0.2, 0.5)), canvas.ring(_grown(inner, dice(1.2, 1.6)), 0.25, dice(0.2, 0.6))
-    return _star_and(canvas, dice, inner.at, lambda c: (0.55 - 0.1 * c) * rings[0] + (0.45 + 0.1 * c) * rings[1])
-
-
-def circumbinary(canvas: Canvas, dice: Dice) -> Scene:
-    """Two stars in the cavity of one ring."""
-    rim = dice.outline(5.5, 7, aspect=(0.7, 0.95))
-    ring, share = canvas.ring(rim, dice(0.2, 0.3), dice(0.2, 0.6)), dice(0.12, 0.2)
-    companion = canvas.star(dice.outline(0.2, 0.4, dice.place(1.1, 1.6, rim.at)))
-    return _star_and(canvas, dice, rim.at, lambda _: share * companion + (1 - share) * ring)
-
-
-def giant_in_shell(canvas: Canvas, dice: Dice) -> Scene:
-    """A resolved star in a lopsided shell that brightens toward the red."""
-    disc, share = dice.outline(2, 2.8), dice(0.2, 0.4)
-    star, shell = canvas.star(disc, dice(0.3, 0.8)), canvas.ring(_grown(disc, dice(0.9, 1.3)), 0.5, dice(0.2, 0.6))
-    return canvas.scene([star + share * (1 + 0.4 * c) * shell for c in canvas.colour])
 
 
 def _rotating(canvas: Canvas, dice: Dice, narrowing: float) -> Scene:
@@ -151,19 +104,3 @@ def narrow_line_shell(canvas: Canvas, dice: Dice) -> Scene:
         dice(0.8, 1.4) * np.exp(-(((canvas.colour - dice(*at)) / 0.03) ** 2)) for at in ((-0.7, -0.2), (0.2, 0.7))
     )
     return canvas.scene([star + line * shell for line in lines])
-
-
-def line_outflow(canvas: Canvas, dice: Dice) -> Scene:
-    """A resolved star, with a blue-shifted lobe on one side and a red-shifted one on the other."""
-    star, reach = dice.outline(1.4, 2), np.array(dice.place(1.5, 2.3))
-    lobes = {
-        side: dice(0.3, 0.7) * canvas.gaussian(dice.outline(0.9, 1.4, tuple(star.at + side * reach), aspect=(0.6, 1)))
-        for side in (-1, 1)
-    }
-    surface, speed = canvas.star(star, dice(0.3, 0.8)), dice(0.2, 0.4)
-    return canvas.scene(
-        [
-            surface + sum(lobe * np.exp(-(((c - side * speed) / 0.25) ** 2)) for side, lobe in lobes.items())
-            for c in canvas.colour
-        ]
-    )

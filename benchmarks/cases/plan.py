@@ -1,10 +1,15 @@
-"""Which source is observed how. The two halves share no kind of source."""
+"""Which source is observed how.
+
+The "tune" half has the kinds of source on which defaults may be chosen. The "report" half has other constructions,
+not the same ones with other ranges: apart from its groups of stars, none is a sum of the shapes that painter fits.
+When a kind of the report half leads to a change, move it to the tuning half and draw a new one.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from benchmarks.cases import images, setups, stars
+from benchmarks.cases import images, irregular, setups, stars
 from benchmarks.cases.dice import Dice
 from benchmarks.cases.setups import (
     FAINT,
@@ -41,6 +46,8 @@ FIELDS: dict[Source, int] = {
     stars.giant_and_dwarf: 17,
     images.star_disc: 15,
     images.knots: 14,
+    irregular.star_in_halo: 16,
+    irregular.comet: 14,
 }
 USUAL_FIELD = 12
 """The side of the true image, in resolution elements, for a source that is not in `FIELDS`."""
@@ -68,6 +75,14 @@ _TUNE: dict[Design, list[tuple[Source, Setup]]] = {
         (images.knots, MIRCX.having("OI_CORR", systematics="correlated")),
         (images.line_disc, IDEAL_6T.resolving(12)),
         (images.narrow_line_disc, GRAVITY.resolving(120).having("tellurics", tellurics=0.05, noisy_channels=0.02)),
+        (stars.tight_pair, PIONIER),
+        (stars.giant_and_dwarf, MIRCX),
+        (images.pinwheel, GRAVITY),
+        (images.narrow_line_shell, GRAVITY.resolving(120).having("tellurics", tellurics=0.05, noisy_channels=0.02)),
+        (irregular.granulated, MIRCX),
+        (irregular.cloud, MATISSE.having("VISAMP", amplitude="visamp")),
+        (irregular.rotator, IDEAL_5T),
+        (irregular.star_in_halo, PIONIER),
     ],
     "thin": [
         (stars.large_star, MIRCX.thinned(*_SNAPSHOT)),
@@ -96,46 +111,32 @@ _TUNE: dict[Design, list[tuple[Source, Setup]]] = {
 
 _REPORT: dict[Design, list[tuple[Source, Setup]]] = {
     "well covered": [
-        (stars.small_star, MIRCX),
-        (stars.small_star, IDEAL_4T),
-        (stars.tight_pair, PIONIER),
-        (stars.near_twins, MATISSE),
-        (stars.near_twins, MASK),
-        (stars.giant_and_dwarf, MIRCX),
-        (stars.star_and_pair, PIONIER),
-        (stars.star_and_pair, IDEAL_3T),
-        (images.elongated, MIRCX.having("false VISPHI", false_visphi_deg=3).giving("offset+delay")),
-        (images.elongated, IDEAL_5T),
-        (images.convective, MIRCX),
-        (images.clumpy_ring, PIONIER.having("V2 too high", v2_scale=1.08)),
-        (images.pinwheel, GRAVITY.having("OI_CORR", systematics="correlated")),
-        (images.pinwheel, IDEAL_6T.having("small errors", error_factor=0.5)),
-        (images.gapped_disc, PIONIER),
-        (images.circumbinary, GRAVITY),
-        (images.giant_in_shell, MATISSE.having("VISAMP", amplitude="visamp")),
-        (images.line_outflow, IDEAL_6T.resolving(14)),
-        (images.narrow_line_shell, GRAVITY.resolving(120).having("tellurics", tellurics=0.05, noisy_channels=0.02)),
+        (stars.touching_pair, MIRCX),
+        (stars.chain, GRAVITY),
+        (stars.trapezium, PIONIER),
+        (irregular.cellular, MIRCX),
+        (irregular.cellular, PIONIER.having("V2 too high", v2_scale=1.08)),
+        (irregular.filaments, GRAVITY.having("OI_CORR", systematics="correlated")),
+        (irregular.filaments, IDEAL_6T.having("small errors", error_factor=0.5)),
+        (irregular.web, PIONIER),
+        (irregular.lobe_filling, MIRCX.having("false VISPHI", false_visphi_deg=3).giving("offset+delay")),
+        (irregular.boxy, PIONIER),
+        (irregular.comet, MATISSE),
+        (irregular.hourglass, GRAVITY),
+        (irregular.ejecta, IDEAL_6T.resolving(14)),
     ],
     "thin": [
-        (stars.small_star, PIONIER.thinned(1, 2)),
-        (stars.tight_pair, MIRCX.thinned(*_SNAPSHOT)),
-        (stars.near_twins, GRAVITY.thinned(*_SNAPSHOT)),
-        (stars.giant_and_dwarf, GRAVITY.thinned(2, 2)),
-        (stars.star_and_pair, MIRCX.thinned(1, 2)),
-        (images.giant_in_shell, PIONIER.thinned(3, 2)),
+        (stars.chain, MIRCX.thinned(1, 2)),
+        (irregular.boxy, MIRCX.thinned(1, 2)),
+        (irregular.comet, PIONIER.thinned(3, 2)),
     ],
     "wrong": [
-        (stars.giant_and_dwarf, MIRCX.suffering(setups.no_phases)),
-        (images.pinwheel, MIRCX.thinned(*_SNAPSHOT)),
-        (images.pinwheel, PIONIER.suffering(setups.source_turns).having("large errors", error_factor=5)),
-        (images.pinwheel, GRAVITY.suffering(setups.half_reversed)),
-        (images.circumbinary, MATISSE.thinned(1, 3)),
-        (images.circumbinary, GRAVITY.flattened()),
-        (images.gapped_disc, PIONIER.thinned(1, 2)),
-        (images.gapped_disc, PIONIER.suffering(setups.no_short_baselines)),
-        (images.clumpy_ring, MIRCX.suffering(setups.source_swells)),
-        (images.convective, MATISSE.noisy(FAINT)),
-        (images.narrow_line_shell, GRAVITY.resolving(120).thinned(*_SNAPSHOT)),
+        (stars.trapezium, MIRCX.suffering(setups.no_phases)),
+        (irregular.filaments, PIONIER.suffering(setups.source_turns).having("large errors", error_factor=5)),
+        (irregular.web, GRAVITY.thinned(*_SNAPSHOT)),
+        (irregular.comet, GRAVITY.suffering(setups.half_reversed)),
+        (irregular.hourglass, PIONIER.suffering(setups.no_short_baselines)),
+        (irregular.cellular, MATISSE.noisy(FAINT)),
     ],
 }
 

@@ -82,11 +82,6 @@ def large_star(canvas: Canvas, dice: Dice) -> Stars:
     return _system(canvas, dice, (1.8, 3.5))
 
 
-def small_star(canvas: Canvas, dice: Dice) -> Stars:
-    """One star, resolved short of its first null."""
-    return _system(canvas, dice, (0.5, 1.1))
-
-
 def close_pair(canvas: Canvas, dice: Dice) -> Stars:
     return _system(canvas, dice, (0.3, 0.7), (dice.place(1.6, 3), _SMALL, (0.15, 0.55)))
 
@@ -104,10 +99,6 @@ def tight_pair(canvas: Canvas, dice: Dice) -> Stars:
     return _system(canvas, dice, _SMALL, (dice.place(0.65, 0.95), (0.15, 0.3), (0.25, 0.6)))
 
 
-def near_twins(canvas: Canvas, dice: Dice) -> Stars:
-    return _system(canvas, dice, (0.5, 0.9), (dice.place(4, 9), (0.45, 0.85), (0.65, 0.8)))
-
-
 def giant_and_dwarf(canvas: Canvas, dice: Dice) -> Stars:
     """The dwarf is fainter, but dominates the longest baselines."""
     return _system(canvas, dice, (1.6, 2.4), (dice.place(4, 12), _SMALL, (0.06, 0.2)))
@@ -119,8 +110,21 @@ def nested_triple(canvas: Canvas, dice: Dice) -> Stars:
     return _system(canvas, dice, (0.3, 0.6), (inner, _SMALL, (0.35, 0.6)), (outer, _SMALL, (0.12, 0.3)))
 
 
-def star_and_pair(canvas: Canvas, dice: Dice) -> Stars:
-    """A bright star with a distant pair of fainter ones."""
-    second = dice.place(4.5, 7)
-    third = dice.place(1.4, 2.2, second)
-    return _system(canvas, dice, (0.5, 0.9), (second, _SMALL, (0.3, 0.5)), (third, _SMALL, (0.12, 0.25)))
+def touching_pair(canvas: Canvas, dice: Dice) -> Stars:
+    """Two resolved stars whose limbs all but touch, so that they look like one long star."""
+    return _system(canvas, dice, (1.5, 1.6), (dice.place(1.45, 1.6), (1.1, 1.3), (0.4, 0.7)))
+
+
+def chain(canvas: Canvas, dice: Dice) -> Stars:
+    """Three stars evenly spaced on a line, so that two of their pairs give the same fringes."""
+    east, north = dice.place(2, 3.2)
+    return _system(
+        canvas, dice, _SMALL, ((east, north), _SMALL, (0.5, 0.7)), ((2 * east, 2 * north), _SMALL, (0.2, 0.4))
+    )
+
+
+def trapezium(canvas: Canvas, dice: Dice) -> Stars:
+    """Four stars at like distances from each other, none of which has most of the flux."""
+    corners = (complex(*dice.place(3, 4)) * np.array([1, 1 + 1j, 1j])).tolist()
+    places = [dice.place(0.3, 0.9, (corner.real, corner.imag)) for corner in corners]
+    return _system(canvas, dice, _SMALL, *((place, _SMALL, (0.35, 0.75)) for place in places))
