@@ -6,33 +6,21 @@ A member's path is that of its bundle, as if the bundle were a folder: night.tar
 import io
 import os
 import tarfile
-import tempfile
 import threading
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
-from typing import IO
+from pathlib import Path
 
 from painter_cli.errors import InputError
 from painter_cli.oifits import packing
-from painter_cli.oifits.names import has_bundle_name, has_fits_name
+from painter_cli.oifits.members import Member
+from painter_cli.oifits.names import has_bundle_name
+from painter_cli.oifits.tar_bundle import TarBundle
+from painter_cli.oifits.zip_bundle import ZipBundle
 
 _DAMAGE = (*packing.DAMAGE, tarfile.TarError, zipfile.BadZipFile, RuntimeError)  # The last is for a password.
 _KEPT_OPEN = 4  # Files are mostly read bundle by bundle, but a few threads may each be in their own.
-_SPOOL_MEMORY_BYTES, _SPOOL_BYTES = 2**25, 2**30
-
-
-class NotABundleError(InputError):
-    """The file is named as a tar or zip file, but does not begin as one."""
-
-
-@dataclass(frozen=True)
-class Member:
-    name: str
-    size: int
-    regular: bool  # False for a link or a device
 
 
 def list_members(bundle: Path) -> list[Member]:
@@ -59,70 +47,16 @@ def read_member(bundle: Path, path: Path) -> io.BytesIO:
             return io.BytesIO(opened.read(name))
         except _DAMAGE as error:
             raise InputError(f"{path}: cannot be unpacked ({error})") from error
-
-
-class _Zip:
-    def __init__(self, stream: IO[bytes], files: ExitStack) -> None:
-        self._zip = files.enter_context(zipfile.ZipFile(stream))
-        self._entries = {_relative(entry.filename): entry for entry in self._zip.infolist() if not entry.is_dir()}
-        self.members = {name: Member(name, entry.file_size, True) for name, entry in self._entries.items()}
-
-    def read(self, name: str) -> bytes:
-        with self._zip.open(self._entries[name]) as stream:
-            return stream.read(self.members[name].size + 1)  # A false size cannot make it expand without end.
-
-
-class _Tar:
-    """Going back in a compressed tar file means expanding it from its start. So the one pass that lists its members
-    also copies the FITS files among them to a nameless temporary file, as far as a budget allows.
-    """
-
-    def __init__(self, tar: tarfile.TarFile, stream: IO[bytes], packed: bool, files: ExitStack) -> None:
-        self._tar = tar
-        self._spool = files.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_MEMORY_BYTES))  # noqa: SIM115
-        self._entries: dict[str, tarfile.TarInfo] = {}
-        self._spooled_at: dict[tarfile.TarInfo, int] = {}
-        for entry in (entry for entry in tar if not entry.isdir()):
-            name, end = _relative(entry.name), self._spool.tell()
-            if packed and entry.isreg() and has_fits_name(name) and end + entry.size <= _SPOOL_BYTES:
-                self._spool.write(self._from_tar(entry))
-                self._spooled_at[entry] = end
-            self._entries[name] = entry
-        self.members = {name: Member(name, entry.size, entry.isreg()) for name, entry in self._entries.items()}
-        _check_end(tar, stream)
-
-    def read(self, name: str) -> bytes:
-        entry = self._entries[name]
-        if entry not in self._spooled_at:
-            return self._from_tar(entry)
-        self._spool.seek(self._spooled_at[entry])
-        return self._spool.read(entry.size)
-
-    def _from_tar(self, entry: tarfile.TarInfo) -> bytes:
-        stream = self._tar.extractfile(entry)
-        assert stream is not None
-        return stream.read()
-
-
-def _check_end(tar: tarfile.TarFile, stream: IO[bytes]) -> None:
-    """The tarfile module takes a cut or damaged header for the end, and stops short of a decompressor's checksum."""
-    if (stream.tell() - tar.offset) % tarfile.BLOCKSIZE:
-        raise tarfile.ReadError("it ends within a header")
-    while chunk := packing.read_chunk(stream):
-        if chunk.count(0) < len(chunk):
-            raise tarfile.ReadError("a header cannot be read")
-
-
-def _relative(name: str) -> str:
-    return PurePosixPath(name.lstrip("/")).as_posix()
+        except MemoryError as error:
+            raise InputError(f"{path}: cannot be unpacked in the memory that there is") from error
 
 
 _lock = threading.Lock()
-_open_bundles: dict[tuple[Path, int, int, int], tuple[_Zip | _Tar, ExitStack]] = {}
+_open_bundles: dict[tuple[Path, int, int, int], tuple[ZipBundle | TarBundle, ExitStack]] = {}
 
 
 @contextmanager
-def _opened(bundle: Path) -> Iterator[_Zip | _Tar]:
+def _opened(bundle: Path) -> Iterator[ZipBundle | TarBundle]:
     """The bundle with its index, for one thread at a time. It stays open for the next member, unless it changes."""
     with _lock:
         try:
@@ -136,24 +70,15 @@ def _opened(bundle: Path) -> Iterator[_Zip | _Tar]:
         yield _open_bundles[key][0]
 
 
-def _open(bundle: Path) -> tuple[_Zip | _Tar, ExitStack]:
+def _open(bundle: Path) -> tuple[ZipBundle | TarBundle, ExitStack]:
     with ExitStack() as files:
         stream = files.enter_context(bundle.open("rb"))
         is_zip = stream.read(4) in (b"PK\3\4", b"PK\5\6")
         stream.seek(0)
         try:
-            opened = _Zip(stream, files) if is_zip else _open_tar(bundle, stream, files)
+            opened = ZipBundle(stream, files) if is_zip else TarBundle(bundle, stream, files)
         except _DAMAGE as error:
             if isinstance(error, OSError) and error.errno:  # The system failed, and not the file's content.
                 raise
             raise InputError(f"{bundle}: truncated or damaged {'zip' if is_zip else 'tar'} file ({error})") from error
         return opened, files.pop_all()
-
-
-def _open_tar(bundle: Path, stored: IO[bytes], files: ExitStack) -> _Tar:
-    stream = files.enter_context(packing.decompressor(stored))
-    try:
-        tar = files.enter_context(tarfile.open(fileobj=stream, mode="r:"))  # noqa: SIM115
-    except tarfile.ReadError as error:
-        raise NotABundleError(f"{bundle}: neither a tar nor a zip file") from error
-    return _Tar(tar, stream, stream is not stored, files)

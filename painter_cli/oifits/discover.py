@@ -8,8 +8,9 @@ from itertools import combinations
 from pathlib import Path
 
 from painter_cli.errors import InputError
-from painter_cli.oifits.bundles import NotABundleError, list_members
+from painter_cli.oifits.bundles import list_members
 from painter_cli.oifits.names import has_bundle_name, has_fits_name
+from painter_cli.oifits.tar_bundle import NotABundleError
 
 
 @dataclass(frozen=True)

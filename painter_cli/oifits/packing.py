@@ -12,6 +12,7 @@ from typing import IO, Any
 
 from painter_cli.errors import InputError
 from painter_cli.oifits.headers import BLOCK, data_bytes, padded, read_header
+from painter_cli.oifits.xz import XzReader
 
 MOST_BYTES = 2**30
 """The most that one packed file may expand to. The largest OIFITS files are about a tenth of this."""
@@ -45,7 +46,9 @@ def decompressor(stream: IO[bytes]) -> IO[bytes]:
         from uncompresspy import LZWFile
 
         return io.BufferedReader(LZWFile(stream, warn_truncation=False))
-    readers: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+    if packing == "xz":
+        return io.BufferedReader(XzReader(stream))
+    readers: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open}
     return readers[packing](stream) if packing else stream
 
 

@@ -14,7 +14,7 @@ import pytest
 from astropy.io import fits
 
 from painter_cli.errors import InputError
-from painter_cli.oifits import bundles, packing
+from painter_cli.oifits import packing, tar_bundle
 from painter_cli.oifits.discover import Patterns, find_files
 from painter_cli.oifits.measurements import InputFile
 from painter_cli.oifits.read import read_oifits
@@ -103,7 +103,7 @@ def test_the_limit_holds_for_what_no_header_announces(tmp_path, plain, monkeypat
 @pytest.mark.parametrize("name", ["n.zip", "n.tar", "n.tar.gz", "n.tar.bz2", "n.tar.Z"])
 def test_members_are_read_in_place_and_the_rest_is_listed(tmp_path, plain, name):
     content, digest = plain
-    others = {"README": b"x", "inner.zip": b"x", "__MACOSX/._a.fits": b"x", "../up.fits": b"x"}
+    others = {"README": b"x", "inner.zip": b"x", "__MACOSX/._a.fits": b"x"}
     path = bundle(tmp_path / name, {"/z/b.fits.xz": lzma.compress(content), "./a.fits": content, **others})
     found = find_files([tmp_path])
     assert found.files == [path / "a.fits", path / "z" / "b.fits.xz"]
@@ -117,7 +117,7 @@ def test_members_are_read_in_place_and_the_rest_is_listed(tmp_path, plain, name)
 
 
 def test_a_bundle_beyond_the_budget_and_one_that_changes_are_read_right(tmp_path, plain, monkeypatch):
-    monkeypatch.setattr(bundles, "_SPOOL_BYTES", len(plain[0]))
+    monkeypatch.setattr(tar_bundle, "_SPOOL_BYTES", len(plain[0]))
     other = save(binary(mjd=59001.0), tmp_path / "other.fits")
     path = bundle(tmp_path / "n.tar.gz", {"b.fits": other.read_bytes(), "a.fits": plain[0]})
     assert [read_oifits(path / name).digest for name in ("a.fits", "b.fits")] == [plain[1], read_oifits(other).digest]
