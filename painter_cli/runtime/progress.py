@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from painter_cli.runtime.signals import handled_signals, held_signals
+from painter_cli.runtime.signals import handled_signals, held_signals, stop_signals
 
 T = TypeVar("T")
 
@@ -46,11 +46,11 @@ class Progress:
 
 @contextmanager
 def saving_on_signal(save: Callable[[], object] | None) -> Iterator[None]:
-    """On SIGINT or SIGTERM, call `save` and then whatever would have handled the signal."""
+    """On a signal to stop, call `save` and then whatever would have handled the signal."""
     if save is None:
         yield
         return
-    earlier = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    earlier = {number: signal.getsignal(number) for number in stop_signals()}
 
     def stop(number: int) -> None:
         for each, handler in earlier.items():
