@@ -1,6 +1,7 @@
 """One ECSV table of every star and epoch, with a row for each measured source."""
 
 import io
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -46,7 +47,9 @@ def sources_ecsv(rows: Sequence[dict[str, Any]]) -> str:
         kind = next((type(value) for value in values if value is not None), float)
         table[name] = _column(values, kind, COLUMN_UNITS.get(name), None)
     table.write(text := io.StringIO(), format="ascii.ecsv")
-    return text.getvalue()
+    header, names, body = text.getvalue().partition("\nSTAR ")
+    # Astropy leaves a name such as #12 bare, and then reads its line as a comment.
+    return header + names + re.sub(r"(?m)^#\S*", r'"\g<0>"', body)
 
 
 def _column(values: Sequence[Any], kind: type, unit: str | None, meaning: str | None) -> MaskedColumn:

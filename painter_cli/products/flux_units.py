@@ -28,13 +28,18 @@ def fits_unit(unit: str, factor: str = "") -> str:
     """The unit times a factor such as "/pixel" or " km/s/pixel". A unit that is not known counts as a pure number.
 
     The user's spelling is kept where it reads rightly. After a slash, as in "W/m2/um km/s", it may not.
+    FITS also wants a factor such as 1e-17 written as 10**-17.
     """
     text = _respell(unit)
     if (parsed := _parse(text)) is None:
         text, parsed = "", units.dimensionless_unscaled
     product = parsed * units.Unit(f"m{factor}".replace("/pixel", " pixel-1").replace("/s", " s-1")) / units.m
     joined = (text + factor).strip()
-    if not joined.startswith("/") and len(joined) <= _CARD_WIDTH and _parse(joined) == product:
+    if (
+        not joined.startswith("/")
+        and len(joined) <= _CARD_WIDTH
+        and _parse(joined, "fits") == product == _parse(joined)
+    ):
         return joined
     try:
         return product.to_string("fits")
@@ -49,10 +54,10 @@ def _respell(unit: str) -> str:
     return text
 
 
-def _parse(text: str) -> units.UnitBase | None:
+def _parse(text: str, standard: str = "generic") -> units.UnitBase | None:
     with warnings.catch_warnings(action="ignore"):  # FITS allows several slashes, but astropy warns of them
         try:
-            unit = units.Unit(text) if text.isascii() and text.isprintable() else None
+            unit = units.Unit(text, format=standard) if text.isascii() and text.isprintable() else None
         except (ValueError, TypeError, ArithmeticError):
             return None
     return unit if isinstance(unit, units.UnitBase) else None  # a magnitude is no linear flux

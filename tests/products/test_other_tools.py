@@ -76,8 +76,8 @@ def test_spectral_cube_reads_the_axis_unit_and_beam(tmp_path, wave):
 def test_every_bunit_parses_with_the_right_dimension(tmp_path, given, meant):
     with fits.open(write(tmp_path, EVEN, given)) as hdus:
         for name, factor in {"PRIMARY": 1 / u.pix, "LINE": 1 / u.pix, "LINE_FLUX": u.km / u.s / u.pix}.items():
-            assert u.Unit(hdus[name].header["BUNIT"]) == u.Unit(meant * factor)
-        assert u.Unit(hdus["CHANNELS"].columns["FLUX"].unit or "") == u.Unit(meant)
+            assert u.Unit(bunit := hdus[name].header["BUNIT"]) == u.Unit(bunit, format="fits") == u.Unit(meant * factor)
+        assert u.Unit(hdus["CHANNELS"].columns["FLUX"].unit or "", format="fits") == u.Unit(meant)
         assert len(hdus["MESSAGES"].data) == (meant is u.one)
         if given.isascii():
             assert hdus[0].header["FLUXUNIT"] == (given or "arbitrary")
