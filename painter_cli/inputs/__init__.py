@@ -1,1 +1,1 @@
-"""The user's files other than OIFITS: a first image, a mask, a spectrum, and their units."""
+"""The user's files other than OIFITS: a first image, a mask and a spectrum."""

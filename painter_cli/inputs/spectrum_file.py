@@ -8,15 +8,16 @@ import numpy as np
 
 from painter_cli.arrays import Booleans, Floats
 from painter_cli.errors import InputError
-from painter_cli.inputs.image_file import axis_unit, axis_values
+from painter_cli.inputs.axes import axis_values, in_vacuum, is_placed
 from painter_cli.inputs.spectrum_text import Column, parse_columns
-from painter_cli.inputs.units import is_spectral, to_metres
 from painter_cli.oifits.container import open_fits
 from painter_cli.oifits.measurements import Spectrum
 from painter_cli.planes import Planes
 from painter_cli.text import read_text
+from painter_cli.units import is_spectral, to_metres
 
-_WAVE = re.compile(r"(eff|obs|rest)?[\W_]*(wav|wl|lam|λ|wellenl|longueur|longitud|freq|spectral.?axis)")
+_WAVE = re.compile(r"(eff|obs|rest)?[\W_]*(a?wav|wl|lam|λ|wellenl|longueur|longitud|freq|spectral.?axis)")
+_AIR = re.compile(r"(?i)(?<![a-z])(air|awav)(?![a-z])")
 _FLUX = re.compile(r"flu[xsj]|^[fs][\W_]*(nu|lam|\u03bd|λ|$)|intens|jy")
 _ERROR = re.compile(r"err|sig|std|unc|var|noise|snr|fehler|^e_|^d[\W_]*f|±|\u03c3")
 _USUAL_UNITS = ("um", "nm", "Angstrom", "m")
@@ -32,7 +33,8 @@ def read_spectrum(path: Path, wave_unit: str, planes: Planes) -> tuple[Spectrum,
     `wave_unit` serves if the table names none. Failing both, the one usual unit that reaches `planes` is taken.
     """
     try:
-        waves, fluxes, notes = _choose(_columns(path))
+        notes: list[str] = []
+        waves, fluxes = _choose(_columns(path, notes), notes)
         if fault := waves.fault or fluxes.fault:
             raise ValueError(fault)
         good = np.isfinite(waves.values) & np.isfinite(fluxes.values)
@@ -45,6 +47,8 @@ def read_spectrum(path: Path, wave_unit: str, planes: Planes) -> tuple[Spectrum,
             notes.append(f"skipped {marks.sum()} of {len(good)} rows whose flux, {values}, marks a missing value")
             good &= ~marks
         wave = _metres(waves.values[good], _wave_unit(waves.heading), wave_unit, planes, notes)
+        if _AIR.search(waves.heading):
+            wave = in_vacuum(wave, "AWAV")
     except ValueError as error:
         raise InputError(f"{path}: {error}") from error
     wave, group = np.unique(wave, return_inverse=True)
@@ -69,7 +73,7 @@ def _marks_a_gap(flux: Floats) -> Booleans:
     return repeated | (flux < -_GAP_SCATTERS * scatter) | (flux > _GAP_HEIGHT * level)
 
 
-def _columns(path: Path) -> list[Column]:
+def _columns(path: Path, notes: list[str]) -> list[Column]:
     try:
         with path.open("rb") as stream:
             start = stream.read(9)
@@ -78,7 +82,7 @@ def _columns(path: Path) -> list[Column]:
             "no such file" if isinstance(error, FileNotFoundError) else f"cannot read: {error.strerror}"
         ) from error
     if start.startswith((b"SIMPLE  =", b"\x1f\x8b")):
-        return _fits_columns(path)
+        return _fits_columns(path, notes)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError("is a spreadsheet or an archive; save the table as CSV")
     text = read_text(path)
@@ -97,14 +101,17 @@ def _ecsv_columns(text: str) -> list[Column]:
     return [_named(column.name, column.unit, column.data) for column in columns if column.dtype.kind in "fiu"]
 
 
-def _fits_columns(path: Path) -> list[Column]:
+def _fits_columns(path: Path, notes: list[str]) -> list[Column]:
     with open_fits(path) as hdus:
         for hdu in hdus:
-            if hdu.is_image and hdu.data is not None and hdu.data.size == hdu.shape[-1] and "CRVAL1" in hdu.header:
-                return [
-                    _named("wavelength", axis_unit(hdu.header, 1), axis_values(hdu.header, 1)),
-                    _named("flux", hdu.header.get("BUNIT"), hdu.data),
-                ]
+            if hdu.is_image and hdu.data is not None and hdu.data.size == hdu.shape[-1] and is_placed(hdu.header, 1):
+                try:
+                    wave, unit = axis_values(hdus, hdu.header, 1)
+                except ValueError as error:
+                    raise InputError(f"{path}: {error}") from error
+                if "CRVAL1" in hdu.header and "CRPIX1" not in hdu.header:
+                    notes.append("has no CRPIX1, so by the FITS standard CRVAL1 lies one step before its first pixel")
+                return [_named("wavelength", unit, wave), _named("flux", hdu.header.get("BUNIT"), hdu.data)]
             if not hdu.is_image and any(_WAVE.match(name.lower()) for name in hdu.columns.names):
                 numeric = [column for column in hdu.columns if hdu.data[column.name].dtype.kind in "fiu"]
                 columns = [_named(column.name, column.unit, hdu.data[column.name]) for column in numeric]
@@ -113,13 +120,14 @@ def _fits_columns(path: Path) -> list[Column]:
     raise ValueError("holds neither a table with a wavelength column nor a one-dimensional spectrum")
 
 
-def _choose(columns: list[Column]) -> tuple[Column, Column, list[str]]:
+def _choose(columns: list[Column], notes: list[str]) -> tuple[Column, Column]:
     """The columns of wavelength and flux: by their headings, or else by their order."""
     if not any(column.heading for column in columns):
         numbered = len(columns) > 2 and columns[0].values[0] in (0, 1) and np.all(np.diff(columns[0].values) == 1)
         if len(columns) > 3 or numbered:
             raise ValueError(f"has {len(columns)} columns and no headings; head two of them wavelength and flux")
-        return columns[0], columns[1], ["has no headings; took wavelength and flux to come first"] * (len(columns) > 2)
+        notes += ["has no headings; took wavelength and flux to come first"] * (len(columns) > 2)
+        return columns[0], columns[1]
     values = [column for column in columns if not _ERROR.search(_name(column.heading))]
     waves = [column for column in values if _WAVE.match(_name(column.heading))] or [
         column for column in values if is_spectral(_wave_unit(column.heading))
@@ -130,7 +138,7 @@ def _choose(columns: list[Column]) -> tuple[Column, Column, list[str]]:
     flux = _only([column for column in fluxes if _name(column.heading) == "flux"] or fluxes, "flux", columns)
     if re.search(r"(?<![a-z])(log|(ab|st)?mag(s|nitudes?)?(?![a-z]))", f"{wave.heading} {flux.heading}".lower()):
         raise ValueError(f"has logarithms or magnitudes ({wave.heading!r}, {flux.heading!r}); convert them")
-    return wave, flux, []
+    return wave, flux
 
 
 def _only(found: list[Column], what: str, columns: list[Column]) -> Column:

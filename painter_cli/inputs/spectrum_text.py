@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from painter_cli.arrays import Floats
-from painter_cli.inputs.units import is_spectral
+from painter_cli.units import is_spectral
 
 _DELIMITERS = ("\t", ";", "|", " ", ",")  # the comma last, as it may be a decimal mark
 _HASH = r"#(?!N/A|[A-Z/0]+[!?])"  # not that of a spreadsheet's #N/A or #DIV/0!

@@ -8,10 +8,10 @@ import numpy as np
 from painter_cli.arrays import Floats
 from painter_cli.config.schema import OutputConfig
 from painter_cli.errors import ConfigError, InputError
-from painter_cli.inputs.units import is_spectral
 from painter_cli.oifits.measurements import Spectrum
 from painter_cli.planes import Planes
 from painter_cli.products.flux_units import is_known
+from painter_cli.units import is_spectral
 
 
 @dataclass(frozen=True)

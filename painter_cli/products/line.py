@@ -8,8 +8,8 @@ from painter_cli.arrays import Booleans, Floats
 from painter_cli.assessment.beam import Beam, convolve
 from painter_cli.errors import ConfigError
 from painter_cli.grid import Grid
-from painter_cli.inputs.units import LIGHT_SPEED
 from painter_cli.planes import Planes
+from painter_cli.units import LIGHT_SPEED
 
 _FAINT = 0.05  # share of the line's peak below which a velocity or a position is left blank
 _BRIGHT = 0.5  # share of the continuum's peak above which a pixel may tell how much the line dilutes it

@@ -64,10 +64,10 @@ def test_no_wcs(read, cards):
 @pytest.mark.parametrize(
     ("shape", "cards", "wave_um"),
     [
-        ((2,), {"CTYPE3": "WAVE", "CRVAL3": 2e-6, "CDELT3": 1e-7}, [2.0, 2.1]),
+        ((2,), {"CTYPE3": "WAVE", "CRVAL3": 2e-6, "CDELT3": 1e-7, "CRPIX3": 1}, [2.0, 2.1]),
         ((2,), {"CUNIT3": "micron", "CRVAL3": 2.0, "CDELT3": -0.1, "CRPIX3": 2}, [2.1, 2.0]),
-        ((2, 1), {"CTYPE3": "STOKES", "CRVAL3": 1, "CUNIT4": "nm", "CRVAL4": 2000, "CD4_4": 100}, [2.0, 2.1]),
-        ((1, 2), {"CTYPE3": "FREQ", "CRVAL3": 1e14, "CDELT3": 1e14}, [2.99792458, 1.49896229]),
+        ((2, 1), {"CTYPE3": "STOKES", "CRVAL3": 1, "CUNIT4": "nm", "CRVAL4": 2000, "CD4_4": 100}, [2.1, 2.2]),
+        ((1, 2), {"CTYPE3": "FREQ", "CRVAL3": 1e14, "CDELT3": 1e14, "CRPIX3": 1}, [2.99792458, 1.49896229]),
     ],
 )
 def test_planes_come_in_order_of_wavelength(read, shape, cards, wave_um):

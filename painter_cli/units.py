@@ -1,4 +1,4 @@
-"""Units of angle and wavelength as people spell them."""
+"""Units of angle, length and frequency as people spell them."""
 
 import re
 import unicodedata
@@ -27,6 +27,7 @@ _MAS = _spellings(
 _METRES = _spellings(
     {
         "m meter meters metre metres": 1.0,
+        "km kilometer kilometers kilometre kilometres": 1e3,
         "cm": 1e-2,
         "mm": 1e-3,
         "um mu mum micron microns micrometer micrometers micrometre micrometres": 1e-6,
@@ -44,6 +45,16 @@ def _plain(unit: str) -> str:
 def mas_per(unit: str) -> float | None:
     """Milliarcseconds in a unit of angle; None if it is not one."""
     return _MAS.get(_plain(unit))
+
+
+def metres_per(unit: str) -> float | None:
+    """Metres in a unit of length; None if it is not one."""
+    return _METRES.get(_plain(unit))
+
+
+def hertz_per(unit: str) -> float | None:
+    """Hertz in a unit of frequency; None if it is not one."""
+    return _HERTZ.get(_plain(unit))
 
 
 def is_spectral(unit: str) -> bool:
