@@ -18,13 +18,14 @@ def idle_key_warnings(config: Config) -> list[str]:
 def _conditions(config: Config) -> Iterator[tuple[str, bool, str]]:
     """Keys with spaces between them, whether they apply, and in words when they do."""
     data, image, output = config.data, config.image, config.output
+    phases = bool({"t3phi", "visphi"} & set(data.use))
     yield (
         "data.visphi_model data.visphi_sign data.visphi_error_floor_deg",
         "visphi" in data.use,
         'data.use has "visphi"',
     )
     yield "data.t3phi_error_floor_deg", "t3phi" in data.use, 'data.use has "t3phi"'
-    yield "data.phase_weight", bool({"t3phi", "visphi"} & set(data.use)), 'data.use has "t3phi" or "visphi"'
+    yield "data.phase_weight data.t3phi_sign", phases, 'data.use has "t3phi" or "visphi"'
     yield "data.visphi_reference_um", data.visphi_model == "reference", 'data.visphi_model = "reference"'
     yield "image.support_radius_mas", image.support in ("disc", "square"), 'image.support is "disc" or "square"'
     yield "image.point_diameter_mas image.point_spectral_index", bool(image.point_source), "image.point_source = true"

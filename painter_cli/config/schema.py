@@ -53,6 +53,9 @@ class DataConfig:
     visphi_sign: Literal["auto", 1, -1] = _key(
         "auto", 'Sign of VISPHI. "auto" tests it against T3PHI, and flips or drops what disagrees.'
     )
+    t3phi_sign: Literal[1, -1] = _key(
+        1, "Sign of T3PHI. -1 negates it, which rotates the image by 180 degrees, as old MATISSE N-band data need."
+    )
     v2_error_floor: float = _key(0.0, "Least error of a V2.", minimum=0, maximum=1e6)
     v2_relative_error_floor: float = _key(
         0.0, "Least error of a V2, as a fraction of its value.", minimum=0, maximum=1e6

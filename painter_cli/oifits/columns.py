@@ -7,9 +7,9 @@ import numpy as np
 from astropy.io import fits
 
 from painter_cli.arrays import Booleans, Floats, Integers
-from painter_cli.oifits.quick_hdus import QuickTable
+from painter_cli.oifits.quick_hdus import QuickTable, logical
+from painter_cli.units import metres_per
 
-_METRES = {"um": 1e-6, "micron": 1e-6, "micrometer": 1e-6, "micrometre": 1e-6, "nm": 1e-9, "angstrom": 1e-10}
 _JD_OF_MJD_ZERO = 2400000.5
 
 
@@ -45,7 +45,7 @@ def cells(hdu: fits.BinTableHDU, name: str, width: int | None = None) -> np.ndar
         raise TableError(f"it has no column {name}")
     if hdu.data.itemsize != hdu.header["NAXIS1"]:
         raise TableError("its columns do not add up to the length of a row")
-    column = hdu.data[name]
+    column = _column(hdu, name)
     if column.dtype == object:  # arrays of variable length
         if len({len(cell) for cell in column}) > 1:
             raise TableError(f"the rows of {name} differ in length")
@@ -54,6 +54,15 @@ def cells(hdu: fits.BinTableHDU, name: str, width: int | None = None) -> np.ndar
     if width not in (None, found):
         raise TableError(f"{name} has {found} values a row where {width} are due")
     return np.asarray(column).reshape(len(column), found)
+
+
+def _column(hdu: fits.BinTableHDU, name: str) -> np.ndarray:
+    """Astropy takes a logical byte of 1 for false, so the stored bytes of such a column are looked at too."""
+    column = hdu.data[name]
+    if column.dtype != bool or isinstance(hdu, QuickTable):
+        return column
+    stored = hdu.data.view(np.ndarray)[hdu.columns[name].name].reshape(column.shape)
+    return column | (logical(stored) & (stored != ord("T")))  # A T that is false has been edited since it was read.
 
 
 def numbers(hdu: fits.BinTableHDU, name: str, width: int | None = None) -> Floats:
@@ -73,10 +82,16 @@ def in_radians(hdu: fits.BinTableHDU, name: str) -> bool:
     return unit(hdu, name).lower().startswith("rad")
 
 
-def metres(hdu: fits.BinTableHDU, name: str) -> Floats:
-    """All the values of a column of wavelengths, flat."""
-    values = numbers(hdu, name).ravel()
-    return values * _METRES.get(unit(hdu, name).lower().removesuffix("s"), 1.0)
+def metres(hdu: fits.BinTableHDU, name: str, width: int | None = None) -> Floats:
+    """(row, width) of a column of wavelengths or baselines."""
+    return numbers(hdu, name, width) * length_scale(hdu, name)
+
+
+def length_scale(hdu: fits.BinTableHDU, name: str) -> float:
+    """Metres in the column's TUNIT, which is the metre if there is none."""
+    if (scale := metres_per(unit(hdu, name).strip("[]().") or "m")) is None:
+        raise TableError(f"the TUNIT of {name} is {unit(hdu, name)!r}, which is not a known length")
+    return scale
 
 
 def flags(hdu: fits.BinTableHDU, width: int) -> Booleans:
@@ -113,5 +128,5 @@ def with_columns(hdu: fits.BinTableHDU, new: Sequence[fits.Column], drop_prefix:
     """A copy in which new columns take the place of their namesakes, or else come last."""
     kept = {c.name.upper(): c for c in hdu.columns if not (drop_prefix and c.name.upper().startswith(drop_prefix))}
     for column in kept.values():
-        column.array = hdu.data[column.name]
+        column.array = _column(hdu, column.name)
     return fits.BinTableHDU.from_columns(list((kept | {c.name: c for c in new}).values()), hdu.header)

@@ -21,8 +21,16 @@ class Table:
     target_id: Integers  # (row,)
     described: bool = False  # PHITYP or PHIORDER says what its VISPHI means, or AMPTYP what its VISAMP means
     cuts: tuple[tuple[str, Booleans], ...] = ()  # reasons, each with a mask that broadcasts to (row, channel)
-    correlated_flux: bool = False  # its amplitudes, as the file gives them, were not divided by the total flux
+    flux_rows: Booleans | bool = False  # the rows whose amplitudes the file gives undivided by the total flux
     unit: str = ""  # of VISAMP
+    doubtful_sign: str = ""  # why its T3PHI may have the wrong sign
+    v2_may_be_raw: bool = False  # its pipeline may have calibrated VISAMP alone
+    correlated_rows: bool = False  # OI_CORR links data of different rows
+
+    @property
+    def correlated_flux(self) -> bool:
+        """Whether the data that are still usable are a correlated flux. Other stars' rows may be of the other kind."""
+        return bool((self.flux_rows & self.block.usable.any(axis=1)).any())
 
     def without(self, mask: Booleans | np.bool_ | bool, reason: str, foremost: bool = False) -> "Table":
         """Drop data. A datum counts under the first reason that it was given, unless a later one is `foremost`."""
@@ -78,6 +86,7 @@ class Contents:
     amplitudes: tuple[Table, ...]  # the squares of VISAMP, unless it is differential, to stand in for V2
     fluxes: tuple[FluxTable, ...]
     warnings: tuple[str, ...]
+    frame: str  # the SPECSYS of the wavelengths
 
     @cached_property
     def digest(self) -> str:

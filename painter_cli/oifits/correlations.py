@@ -16,24 +16,24 @@ _WARM_UP_STEPS = 8  # The own variances must not be updated before the leading e
 _MOST_STEPS, _TOLERANCE = 60, 1e-3  # The fit ends when no datum's own variance changes by this share of itself.
 
 
-def read_loadings(hdus: fits.HDUList, block: Block) -> Floats | None:
-    """The block's `loadings`; None if its table has no correlations within a row."""
+def read_loadings(hdus: fits.HDUList, block: Block) -> tuple[Floats | None, bool]:
+    """The block's `loadings`, or None if no row has correlations within it; and whether others are left out."""
     hdu, column = hdus[block.hdu], f"CORRINDX_{block.columns[0]}"
     if not columns.has(hdu, column):
-        return None
+        return None, False
     name = keyword(hdu, "CORRNAME")
     named = [other for other in hdus if extname(other) == "OI_CORR" and keyword(other, "CORRNAME") == name]
     if not named:
         raise TableError(f"no OI_CORR table has its CORRNAME, {name!r}")
     if not named[0].header["NAXIS2"]:
-        return None
+        return None, False
     starts = np.nan_to_num(columns.numbers(hdu, column, 1)[:, 0]).astype(int)
-    matrix = _within_rows(named[0], starts, block.usable & (starts > 0)[:, np.newaxis])
+    matrix, between_rows = _within_rows(named[0], starts, block.usable & (starts > 0)[:, np.newaxis])
     if not matrix.nnz:
-        return None
+        return None, between_rows
     loadings = factorise(matrix, *block.usable.shape)
     matter = np.abs(loadings).max(axis=(0, 1)) > _LEAST_LOADING
-    return loadings[..., matter] if matter.any() else None
+    return loadings[..., matter] if matter.any() else None, between_rows
 
 
 def factorise(matrix: sparse.csr_array, rows: int, channels: int) -> Floats:
@@ -65,20 +65,25 @@ def factorise(matrix: sparse.csr_array, rows: int, channels: int) -> Floats:
     return (loadings * np.sqrt((1 - _LEAST_OWN_VARIANCE) / np.maximum(shared, 1 - _LEAST_OWN_VARIANCE)))[..., ::-1]
 
 
-def _within_rows(table: fits.BinTableHDU, starts: Integers, usable: Booleans) -> sparse.csr_array:
-    """The symmetric, block-diagonal matrix of the usable data's correlations, without its diagonal."""
+def _within_rows(table: fits.BinTableHDU, starts: Integers, usable: Booleans) -> tuple[sparse.csr_array, bool]:
+    """The symmetric, block-diagonal matrix of the usable data's correlations, without its diagonal.
+
+    With it comes whether the table also correlates any of these rows with data outside that row.
+    """
     first, second, value = (columns.numbers(table, name, 1)[:, 0] for name in ("IINDX", "JINDX", "CORR"))
     if not (np.abs(value) <= 1 + 1e-6).all():
         raise TableError("its OI_CORR has a value that is not between -1 and 1")
     low, high = np.minimum(first, second).astype(np.int64), np.maximum(first, second).astype(np.int64)
     _, once = np.unique((low << 32) + high, return_index=True)  # Some writers list both halves of the matrix.
     low, high, value = low[once], high[once], value[once]
-    channels, parts = usable.shape[1], []
+    channels, parts, outward = usable.shape[1], [], (low != high) & (value != 0)
     for row, start in enumerate(starts.tolist()):
         span = slice(*np.searchsorted(low, [start, start + channels]))
         inside = (high[span] < start + channels) & (high[span] > low[span])
+        outward[span] &= ~inside
         one, other = (index[span][inside] - start + row * channels for index in (low, high))
         parts.append((one, other, value[span][inside] * (usable.flat[one] & usable.flat[other])))
     one, other, value = map(np.concatenate, zip(*parts, strict=True))
     half = sparse.csr_array((value, (one, other)), shape=(usable.size, usable.size))
-    return half + half.T
+    own = (starts[:, np.newaxis] + np.arange(channels))[usable]
+    return half + half.T, bool(np.isin([low[outward], high[outward]], own).any())

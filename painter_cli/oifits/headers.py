@@ -24,6 +24,7 @@ class Header:
     def __init__(self, text: str) -> None:
         self._text = text
         self._starts = {text[start : start + 9]: start for start in range(len(text) - _CARD, -1, -_CARD)}
+        self._long_fields: dict[str, str | None] = {}  # Each takes a search of the whole text, so it is made once.
 
     def __contains__(self, key: str) -> bool:
         return self._field(key) is not None
@@ -41,6 +42,11 @@ class Header:
         if len(key) <= 8:
             start = self._starts.get(f"{key:8}=")
             return None if start is None else self._text[start + 9 : start + _CARD]
+        if key not in self._long_fields:
+            self._long_fields[key] = self._long_field(key)
+        return self._long_fields[key]
+
+    def _long_field(self, key: str) -> str | None:
         for found in re.finditer(f"HIERARCH +{re.escape(key)} *=", self._text):
             if found.start() % _CARD == 0:
                 return self._text[found.end() : found.start() + _CARD]

@@ -27,6 +27,11 @@ FREE_TERMS: dict[PhaseModel, int] = {
 FREE_MODELS: tuple[PhaseModel, ...] = ("offset", "offset+delay")
 """The models whose free terms are a polynomial in wavenumber, by its degree."""
 
+USUAL_WAVELENGTH_ERROR = 0.005
+"""The relative error of the wavelength scale of an instrument of which nothing better is known."""
+AS_OBSERVED = "TOPOCENT"
+"""The SPECSYS of wavelengths that no motion of the observer was taken out of."""
+
 _BANDS_UM = {"visible": 1.0, "J": 1.4, "H": 1.87, "K": 2.6, "LM": 6.0}  # The long end of each band; N lies beyond.
 _ROW_FIELDS = (
     "value",
@@ -67,7 +72,7 @@ class Block:
     error: Floats  # (row, channel)
     usable: Booleans  # (row, channel); value and error mean nothing where this is False
     wave: Floats  # (channel,), m
-    band: Floats  # (channel,), m
+    band: Floats  # (channel,), m: EFF_BAND
     uv: Floats  # (row, leg, 2), m; one leg, or the three of a closure triangle, which sum to zero
     mjd: Floats  # (row,), NaN if unknown
     file: int  # index among the input files
@@ -92,13 +97,20 @@ class Block:
     # square of this. With `free_flux` it is only a guess.
     total_flux: Floats | None = None
     reference_order: int = 0  # the degree of the polynomial in wavenumber that was fitted to the references
-    # The band of the usable channels, such as "K". It is worked out once, so averaging or masking never renames a block.
+    # The band of the usable channels, such as "K". It is worked out once, so no averaging or mask renames a block.
     waveband: str = ""
+    widening: float = 1.0  # the true width of a channel in units of `band`, where its pipeline understates that
+    wavelength_error: float = USUAL_WAVELENGTH_ERROR  # the standard deviation of its wavelength scale, as a fraction
 
     def __post_init__(self) -> None:
         if not self.waveband and len(used := self.wave[self.usable.any(axis=0)]):
             name = next((name for name, end in _BANDS_UM.items() if used.mean() * 1e6 < end), "N")
             object.__setattr__(self, "waveband", name)
+
+    @property
+    def relative_width(self) -> Floats:
+        """(channel,): the range of wavelength over which each channel averages the fringes, as a fraction."""
+        return self.widening * self.band / self.wave
 
     @property
     def unmeasured_terms(self) -> int:
@@ -169,6 +181,7 @@ class Observation:
     notes: tuple[str, ...] = ()  # what was used, what was dropped and why: lines for the log
     warnings: tuple[str, ...] = ()
     faults: tuple[str, ...] = ()  # why no cube of these data can be good, as when they are uncalibrated
+    frame: str = AS_OBSERVED  # the SPECSYS of the wavelengths
 
     def count(self, kind: Kind) -> int:
         return count_usable(self.blocks, kind)

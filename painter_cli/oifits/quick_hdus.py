@@ -18,6 +18,11 @@ _TYPES = dict(L="i1", B="u1", I=">i2", J=">i4", K=">i8", E=">f4", D=">f8", C=">c
 _FORM = re.compile(rf"\s*(\d*)([A{''.join(_TYPES)}])")
 
 
+def logical(stored: np.ndarray) -> np.ndarray:
+    """The bytes of a logical column as booleans. FITS wants T and F, but some programs write 1 or -1 and 0."""
+    return ~np.isin(stored, list(b"Ff0 \0"))
+
+
 @dataclass(frozen=True)
 class _Column:
     number: int
@@ -56,7 +61,7 @@ class _Rows:
         special = ("TSCAL", "TZERO", "TDIM") if column.code == "A" else ("TSCAL", "TZERO")
         if any(f"{key}{column.number}" in column.header for key in special):
             raise UnusualError(f"the column {name} is scaled, or holds several texts in a row")
-        return values == ord("T") if column.code == "L" else values
+        return logical(values) if column.code == "L" else values
 
 
 class QuickHdu:

@@ -1,5 +1,6 @@
 """Reading OIFITS 1 and 2. Every HDU is walked, and names and ids are resolved within their own file."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from painter_cli.oifits import pipelines
 from painter_cli.oifits.columns import TableError, extname, keyword
 from painter_cli.oifits.container import open_fits
 from painter_cli.oifits.contents import Contents, FluxTable, Table
+from painter_cli.oifits.frames import read_frame
 from painter_cli.oifits.measurements import InputFile
 from painter_cli.oifits.observables import KIND_OF_TABLE
 from painter_cli.oifits.references import MOST_REFERENCES
@@ -40,13 +42,13 @@ def read_contents(hdus: fits.HDUList, source: InputFile, file: int = 0) -> Conte
         targets = read_targets(hdus, used)
     except TableError as error:
         raise InputError(f"{path}: OI_TARGET is damaged: {error}") from error
-    if raw := pipelines.is_raw(hdus[0]):
-        product = pipelines.product_class(hdus[0])
-        remarks.append(f"the data are uncalibrated (ESO PRO CATG = {product}), so the image will be wrong")
+    if raw := pipelines.facts_of(hdus[0]).raw:
+        remarks.append(f"the data are uncalibrated ({raw}), so the image will be wrong")
+    frame = read_frame(hdus[0], remarks)
     version = 2 if keyword(hdus[0], "CONTENT").upper() == "OIFITS2" else 1
     warnings = tuple(f"{path}: {remark}" for remark in remarks)
     measurements = tuple(tables), tuple(amplitudes), tuple(fluxes)
-    return Contents(source, version, raw, targets, *measurements, warnings)
+    return Contents(source, version, bool(raw), targets, *measurements, warnings, frame)
 
 
 def looks_like_oifits(hdus: fits.HDUList) -> bool:
@@ -64,7 +66,7 @@ def _read_measurements(hdus: fits.HDUList, file: int) -> tuple[list[Table], list
         try:
             grid = wavelength_table(hdus, hdu)
             if name == "OI_FLUX":
-                fluxes.append(read_flux(hdu, grid))
+                fluxes.append(read_flux(hdus[0], hdu, grid))
                 continue
             table = read_table(hdus, grid, KIND_OF_TABLE[name], file, index)
         except TableError as error:
@@ -86,7 +88,8 @@ def _with_correlations(table: Table, hdus: fits.HDUList, remarks: list[str]) -> 
     from painter_cli.oifits.correlations import read_loadings  # SciPy is slow to import, and few files need it.
 
     try:
-        return table.changed(loadings=read_loadings(hdus, block))
+        loadings, between_rows = read_loadings(hdus, block)
+        return replace(table.changed(loadings=loadings), correlated_rows=between_rows)
     except TableError as error:
         remarks.append(f"{block.extname} (HDU {block.hdu}): {block.columns[0]} is taken as uncorrelated: {error}")
         return table

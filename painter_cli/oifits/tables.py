@@ -7,7 +7,7 @@ import numpy as np
 from astropy.io import fits
 
 from painter_cli.arrays import Floats, Texts
-from painter_cli.oifits import columns
+from painter_cli.oifits import columns, pipelines
 from painter_cli.oifits.columns import TableError, keyword
 from painter_cli.oifits.contents import FluxTable, Table
 from painter_cli.oifits.measurements import Block
@@ -62,7 +62,7 @@ def read_amplitudes(hdus: fits.HDUList, grid: fits.BinTableHDU, file: int, index
     table = table.changed(value=value, error=error, given_error=error, amplitude="visamp")
     unit = columns.unit(hdu, "VISAMP")
     is_flux = meaning.startswith("corr") or unit.lower().endswith("jy")
-    return replace(table, described=is_flux or meaning == "absolute", correlated_flux=is_flux, unit=unit)
+    return replace(table, described=is_flux or meaning == "absolute", flux_rows=is_flux, unit=unit)
 
 
 def _screened(
@@ -101,17 +101,26 @@ def _screened(
         table = table.without(mask, reason)
     sound = table.block.usable
     value, error = np.where(sound, value, 0.0), np.where(sound, error, 1.0)
-    return table.changed(value=value, error=error, given_error=error)
+    return _with_facts(table.changed(value=value, error=error, given_error=error), hdus[0], hdu)
 
 
-def read_flux(hdu: fits.BinTableHDU, grid: fits.BinTableHDU) -> FluxTable:
+def _with_facts(table: Table, primary: fits.PrimaryHDU, hdu: fits.BinTableHDU) -> Table:
+    """The table with what is known of its pipeline."""
+    facts = pipelines.facts_of(primary, hdu, table.block.waveband)
+    widening = pipelines.widening(table.block, facts, primary)
+    table = table.changed(widening=widening, wavelength_error=facts.wavelength_error)
+    return replace(table, doubtful_sign=facts.doubtful_sign, v2_may_be_raw=facts.v2_may_be_raw)
+
+
+def read_flux(primary: fits.PrimaryHDU, hdu: fits.BinTableHDU, grid: fits.BinTableHDU) -> FluxTable:
     wave, _ = _channels(grid)
     name = "FLUX" if columns.has(hdu, "FLUX") and not columns.has(hdu, "FLUXDATA") else "FLUXDATA"
     flux = columns.numbers(hdu, name, len(wave))
     error = np.zeros_like(flux)
     with suppress(TableError):
         error = columns.numbers(hdu, "FLUXERR", len(wave))
-    known = ~np.isnan(wave)
+    known, unit = ~np.isnan(wave), columns.unit(hdu, name)
+    by_unit = unit.lower().endswith("jy") and pipelines.facts_of(primary, hdu).janskys_are_calibrated
     return FluxTable(
         instrument=keyword(hdu, "INSNAME"),
         wave=wave[known],
@@ -119,33 +128,30 @@ def read_flux(hdu: fits.BinTableHDU, grid: fits.BinTableHDU) -> FluxTable:
         error=np.where((error > 0) & (error < _HUGE), error, 0.0)[:, known],
         target_id=columns.target_ids(hdu),
         mjd=columns.dates(hdu),
-        unit=columns.unit(hdu, name),
-        calibrated=keyword(hdu, "CALSTAT").upper() == "C",
+        unit=unit,
+        calibrated=by_unit or keyword(hdu, "CALSTAT").upper() == "C",
     )
 
 
 def _channels(grid: fits.BinTableHDU) -> tuple[Floats, Floats]:
     """Wavelengths (NaN where unusable) and widths (0 where unknown), m."""
-    wave = columns.metres(grid, "EFF_WAVE")
+    wave = columns.metres(grid, "EFF_WAVE").ravel()
     wave[~(np.isfinite(wave) & (wave > 1 / _HUGE))] = np.nan
     if np.isnan(wave).all():
         raise TableError("its OI_WAVELENGTH has no EFF_WAVE above 0")
     if np.nanmax(wave) > _LONGEST_WAVE:
         raise TableError(f"its EFF_WAVE of {np.nanmax(wave):g} cannot be in metres")
-    band = np.abs(columns.metres(grid, "EFF_BAND")) if columns.has(grid, "EFF_BAND") else np.zeros(0)
+    band = np.abs(columns.metres(grid, "EFF_BAND").ravel()) if columns.has(grid, "EFF_BAND") else np.zeros(0)
     return wave, np.where(band < 2 * wave, band, 0.0) if band.shape == wave.shape else np.zeros_like(wave)
 
 
 def _legs(hdu: fits.BinTableHDU, kind: Kind) -> Floats:
     """(row, leg, 2), m."""
-
-    def leg(number: str) -> Floats:
-        return np.hstack([columns.numbers(hdu, f"{axis}{number}COORD", 1) for axis in "UV"])
-
-    if kind != "t3phi":
-        return leg("")[:, np.newaxis]
-    first, second = leg("1"), leg("2")
-    return np.stack([first, second, -first - second], axis=1)
+    names = [f"{axis}{leg}COORD" for leg in (("1", "2") if kind == "t3phi" else ("",)) for axis in "UV"]
+    uv = np.hstack([columns.metres(hdu, name, 1) for name in names]).reshape(len(hdu.data), -1, 2)
+    if len({columns.length_scale(hdu, name) for name in names}) > 1 and not all(columns.unit(hdu, n) for n in names):
+        raise TableError(f"only some of {', '.join(names)} have a TUNIT, and that is not metres")
+    return uv if kind != "t3phi" else np.concatenate([uv, -uv.sum(axis=1, keepdims=True)], axis=1)
 
 
 def _stations(hdus: fits.HDUList, hdu: fits.BinTableHDU, count: int) -> Texts | None:

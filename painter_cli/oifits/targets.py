@@ -26,7 +26,8 @@ def read_targets(hdus: fits.HDUList, used: set[int]) -> dict[int, Target]:
     targets = {number: Target(f"TARGET_ID {number}", 0.0, 0.0) for number in used} | listed
     if len(used) == 1:  # The primary header can speak for one star only.
         (number,) = used
-        targets[number] = replace(targets[number], category=targets[number].category or pipelines.category(hdus[0]))
+        category = targets[number].category or pipelines.facts_of(hdus[0]).category
+        targets[number] = replace(targets[number], category=category)
     return targets
 
 

@@ -21,7 +21,7 @@ def image_hdus(solution: Solution, extras: Extras) -> list[HDU]:
     cubes = {"PRIMARY": solution.cube, "SURROUNDINGS": solution.surroundings, "SIGMA": solution.sigma}
     if extras.convolved:
         cubes["CONVOLVED"] = convolve(solution.cube, solution.beam, solution.grid).clip(0)
-    header = sky_header(solution.grid, solution.target, solution.planes)
+    header = sky_header(solution.grid, solution.target, solution.planes, solution.observed.frame)
     header.extend(exact_axis_cards(header, solution.planes))
     header.extend(beam_cards(solution.beam))
     header.extend(observed_header(solution.observed))
@@ -61,6 +61,7 @@ def _line_hdus(solution: Solution, line: Line, flux: Floats | None, unit: str, h
     images[1].header["BUNIT"] = fits_unit(unit, " km/s/pixel")
     images[2].header["BUNIT"] = "km/s"
     for image in images:
+        image.header["SPECSYS"] = solution.observed.frame
         image.header["RESTWAV"] = (line.rest, "[m] wavelength of zero velocity")
         image.header["LINESCAL"] = ("images" if flux is None else "spectrum", "what gave the line's strength")
     angles = dict(zip(("EAST", "NORTH", "LINE_EAST", "LINE_NORTH"), [*maps.shift.T, *maps.position.T], strict=True))

@@ -34,7 +34,8 @@ def with_model(hdu: fits.BinTableHDU, kind: Kind, fitted: Sequence[tuple[Block, 
             models[block.columns[0]][block.rows] = np.sqrt(power) if block.amplitude == "visamp" else power
         if block.kind == "visphi":
             cards["PNTRPHI"] = block.phase_model, "what VISPHI was taken to be measured against"
-            cards["PNTRSIGN"] = block.sign, "-1 if VISPHI and its model are the sky's negated"
+        if block.kind == "visphi" or block.sign < 0:
+            cards["PNTRSIGN"] = block.sign, f"-1 if {name} and its model are the sky's negated"
     units = {key: columns.unit(hdu, key) if columns.has(hdu, key) else "" for key in models}
     if observable.is_phase:
         units[name] = "rad" if radians else "deg"

@@ -7,7 +7,7 @@ import numpy as np
 from astropy.io import fits
 
 from painter_cli.dates import iso_time
-from painter_cli.oifits.measurements import Observation
+from painter_cli.oifits.measurements import AS_OBSERVED, Observation
 from painter_cli.products.fits_io import set_text, unescape
 
 _CARD_WIDTH = 68  # the characters of text that one header card holds
@@ -20,6 +20,7 @@ class Observed:
     mjd: tuple[float, float] | None = None  # of the first and the last datum
     instrument: str = ""  # the INSNAMEs, with commas between them
     array: str = ""  # the ARRNAMEs, likewise
+    frame: str = AS_OBSERVED  # the SPECSYS of the wavelengths
 
     @property
     def dates(self) -> tuple[str, ...]:
@@ -32,7 +33,8 @@ def observed(observation: Observation) -> Observed:
     mjd = np.concatenate([block.mjd[block.usable.any(axis=1)] for block in blocks])
     mjd = mjd[np.isfinite(mjd)]
     span = (float(mjd.min()), float(mjd.max())) if len(mjd) else None
-    return Observed(span, _listed(block.instrument for block in blocks), _listed(block.array for block in blocks))
+    instrument, array = _listed(block.instrument for block in blocks), _listed(block.array for block in blocks)
+    return Observed(span, instrument, array, observation.frame)
 
 
 def _listed(names: Iterable[str]) -> str:
@@ -58,4 +60,5 @@ def observed_header(when: Observed) -> fits.Header:
 
 def read_observed(header: fits.Header) -> Observed:
     span = (header["MJD-OBS"], header["MJD-END"]) if "MJD-OBS" in header and "MJD-END" in header else None
-    return Observed(span, unescape(header.get("INSTRUME", "")), unescape(header.get("TELESCOP", "")))
+    instrument, array = (unescape(header.get(key, "")) for key in ("INSTRUME", "TELESCOP"))
+    return Observed(span, instrument, array, header.get("SPECSYS", AS_OBSERVED))

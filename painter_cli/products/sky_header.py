@@ -6,7 +6,7 @@ from astropy.io import fits
 
 from painter_cli.assessment.beam import Beam
 from painter_cli.grid import Grid
-from painter_cli.oifits.measurements import Target
+from painter_cli.oifits.measurements import AS_OBSERVED, Target
 from painter_cli.planes import Planes
 from painter_cli.products.fits_io import set_text, unescape
 from painter_cli.products.wave_axis import mean_step
@@ -14,7 +14,7 @@ from painter_cli.products.wave_axis import mean_step
 MAS_PER_DEGREE = 3600e3
 
 
-def sky_header(grid: Grid, target: Target, planes: Planes | None = None) -> fits.Header:
+def sky_header(grid: Grid, target: Target, planes: Planes | None = None, frame: str = AS_OBSERVED) -> fits.Header:
     """The WCS of an image, or with `planes` of a cube. The reference pixel is the phase centre."""
     middle, step = grid.size // 2 + 1, grid.pixel_mas / MAS_PER_DEGREE
     east, north = (offset / grid.pixel_mas for offset in grid.centre_mas)
@@ -32,7 +32,7 @@ def sky_header(grid: Grid, target: Target, planes: Planes | None = None) -> fits
             header[f"{key}{number}"] = float(value)
     if planes is not None:
         header.comments["CDELT3"] = "mean step; CHANNELS has the exact axis"
-        header["SPECSYS"] = ("TOPOCENT", "wavelengths are as observed")
+        header["SPECSYS"] = (frame, "frame of the wavelengths, as the data give it")
     header["RADESYS"] = "ICRS"
     set_text(header, "OBJECT", target.name)
     return header

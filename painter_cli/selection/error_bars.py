@@ -36,7 +36,7 @@ def mend_backward_errors(tables: Sequence[Table], files: Sequence[Contents]) -> 
     """
     mended, subjects = list(tables), []
     for index, block in enumerate(table.block for table in tables):
-        if block.kind == "visphi" and block.usable.sum() >= _LEAST_DATA and (found := _v2_beside(block, tables)):
+        if block.kind == "visphi" and block.usable.sum() >= _LEAST_DATA and (found := v2_beside(block, tables)):
             power, error = found
             both = block.usable & (power > error)
             if both.sum() >= _LEAST_DATA and _rise_together(np.sqrt(power[both]), block.error[both]):
@@ -55,7 +55,7 @@ def _rise_together(amplitude: Floats, error: Floats) -> bool:
     return bool(logs.std(axis=1).min() > _LEAST_SPREAD and np.corrcoef(logs)[0, 1] > _BACKWARD_CORRELATION)
 
 
-def _v2_beside(block: Block, tables: Sequence[Table]) -> tuple[Floats, Floats] | None:
+def v2_beside(block: Block, tables: Sequence[Table]) -> tuple[Floats, Floats] | None:
     """V2 and its error (row, channel) on the block's own baselines, from its file and instrument; NaN where unknown."""
     from scipy.spatial import KDTree  # This is slow to import, and many observations have no VISPHI.
 

@@ -17,10 +17,12 @@ from painter_cli.selection import cuts, remarks
 from painter_cli.selection.amplitudes import choose_amplitudes
 from painter_cli.selection.error_bars import mend_backward_errors, without_senseless_errors
 from painter_cli.selection.folders import gather_inputs
+from painter_cli.selection.raw_v2 import raw_v2_warnings
 from painter_cli.selection.refusals import no_single_star, no_v2
-from painter_cli.selection.repeats import without_repeats
+from painter_cli.selection.repeats import without_raw_twins, without_repeats
 from painter_cli.selection.spectra import mean_spectrum
 from painter_cli.selection.stars import Star, choose_stars, find_stars
+from painter_cli.selection.t3phi_sign import sign_warnings, with_t3phi_sign
 from painter_cli.selection.total_flux import normalise
 from painter_cli.selection.visphi_check import check_visphi
 from painter_cli.selection.visphi_models import resolve_model
@@ -50,7 +52,7 @@ def load_observation(paths: Sequence[Path], config: DataConfig) -> Observation:
 def select(paths: Sequence[Path], config: DataConfig) -> Selection:
     """As `load_observation`, but only an unreadable file raises."""
     paths, passed_over = gather_inputs(paths)
-    files, warnings = _read_files(paths)
+    files, warnings = _read_files(paths, config)
     tables = apply_cuts(files, config)
     stars = find_stars(files, tables)
     chosen = choose_stars(stars, config)
@@ -64,17 +66,19 @@ def select(paths: Sequence[Path], config: DataConfig) -> Selection:
     blocks = _blocks(tables)
     notes = (*passed_over, *remarks.notes(star, tables, blocks), *findings)
     warnings += [*_unmatched(star, files, config), *doubts, *remarks.warnings(star, files, blocks)]
+    warnings += [*sign_warnings(files, tables, config), *raw_v2_warnings(files, tables)]
     selection = Selection(files, tuple(tables), listed, notes, tuple(warnings))
     if not any(block.kind == "v2" for block in blocks):
         return replace(selection, refusal=no_v2(files, tables))
     inputs = tuple(contents.file for contents in files)
     spectra = tuple(_spectra(files, star, remarks.used_waves(blocks), config))
     faults = tuple(remarks.faults(files, tables, blocks))
-    observation = Observation(star.target, inputs, blocks, spectra, notes, selection.warnings, faults)
+    frame = remarks.frames(files, blocks)[0]
+    observation = Observation(star.target, inputs, blocks, spectra, notes, selection.warnings, faults, frame)
     return replace(selection, observation=observation)
 
 
-def _read_files(paths: Sequence[Path]) -> tuple[tuple[Contents, ...], list[str]]:
+def _read_files(paths: Sequence[Path], config: DataConfig) -> tuple[tuple[Contents, ...], list[str]]:
     if not paths:
         raise InputError("no input file was given")
     files: dict[Hashable, Contents] = {}
@@ -84,7 +88,7 @@ def _read_files(paths: Sequence[Path]) -> tuple[tuple[Contents, ...], list[str]]
         described_as = contents.raw, frozenset(contents.targets.values()), tuple(_instruments([contents]))
         first = files.setdefault((contents.digest, described_as), contents)
         warnings += contents.warnings if first is contents else [f"{path}: same data as {first.file.path}; used once"]
-    return tuple(files.values()), warnings
+    return tuple(with_t3phi_sign(contents, config) for contents in files.values()), warnings
 
 
 def _instruments(files: Sequence[Contents]) -> list[str]:
@@ -111,13 +115,14 @@ def _narrow(
         if table.block.usable.any():
             table = table.without(~star.rows(table.block.file, table.target_id)[:, None], "other target", foremost=True)
         own.append(without_senseless_errors(table))
+    own, twins = without_raw_twins(own, files)
     own, repeats = without_repeats(own, files)
     own, flux_notes, flux_warnings = normalise(own, star, files)
     own = [resolve_model(cuts.apply_use(t, config), config) if t.block.kind == "visphi" else t for t in own]
     own, backward = mend_backward_errors(own, files)
     own, notes, warnings = check_visphi([cuts.apply_floors(table, config) for table in own], files, config)
     own = [cuts.apply_use(table, config) for table in own]
-    return own, [*flux_notes, *notes], [*repeats, *flux_warnings, *backward, *warnings]
+    return own, [*flux_notes, *notes], [*twins, *repeats, *flux_warnings, *backward, *warnings]
 
 
 def _blocks(tables: Sequence[Table]) -> tuple[Block, ...]:

@@ -52,6 +52,12 @@ def notes(star: Star, tables: Sequence[Table], blocks: Sequence[Block]) -> Itera
         yield f"{count} of the V2 are the squares of VISAMP"
     if correlated := dict.fromkeys(block.observable.label for block in blocks if block.loadings is not None):
         yield f"used OI_CORR within the rows of {' and '.join(correlated)}, but not between rows"
+    if linked := dict.fromkeys(t.block.observable.label for t in tables if t.correlated_rows and t.block.usable.any()):
+        yield f"OI_CORR has terms between the rows of {' and '.join(linked)}, which are not used"
+    for name, widening in dict.fromkeys((block.instrument, block.widening) for block in blocks if block.widening != 1):
+        yield f"the channels of {name} are {widening:g} times as wide as EFF_BAND, as its pipeline bins them"
+    if any(block.kind == "t3phi" and block.sign < 0 for block in blocks):
+        yield "T3PHI is negated, as data.t3phi_sign asks"
     for kind in KINDS:
         if summary := drop_summary(tables, kind):
             yield f"dropped {OBSERVABLES[kind].label}: {summary}"
@@ -76,12 +82,25 @@ def warnings(star: Star, files: Sequence[Contents], blocks: Sequence[Block]) -> 
     for index in sorted(set(range(len(files))) - {block.file for block in blocks}):
         yield f"{files[index].file.path}: none of its data are used"
     yield from _strange_wavelengths(files, blocks)
+    if (used := frames(files, blocks))[1:]:
+        yield (
+            f"the files' wavelengths are in different frames (SPECSYS = {' and '.join(used)}), so a line may lie tens "
+            f"of km/s apart in them; none is converted, and the cube says {used[0]}"
+        )
     if all(block.kind == "v2" for block in blocks):
         yield "no phases are used, so the image is ambiguous by a half turn"
     if (count := sum(int(block.usable.sum()) for block in blocks)) < _HANDFUL:
         yield f"only {count} data are used, which is too few to constrain an image"
     if len(dates := _dates(blocks)) and np.ptp(dates) > _LONG_SPAN_DAYS:
         yield f"the data span {np.ptp(dates):.0f} days; if the source moves or changes, choose an epoch with data.mjd"
+
+
+def frames(files: Sequence[Contents], blocks: Sequence[Block]) -> list[str]:
+    """The SPECSYS of the data in use, that of most of them first."""
+    counts: Counter[str] = Counter()
+    for block in blocks:
+        counts[files[block.file].frame] += int(block.usable.sum())
+    return [frame for frame, _ in counts.most_common()]
 
 
 def faults(files: Sequence[Contents], tables: Sequence[Table], blocks: Sequence[Block]) -> Iterator[str]:

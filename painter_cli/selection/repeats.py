@@ -1,4 +1,4 @@
-"""Rows that came twice, as when a merged file is given beside one of its parts."""
+"""Rows that came twice, as when a merged file is given beside one of its parts, or a raw one beside its twin."""
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
@@ -6,7 +6,27 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from painter_cli.oifits.contents import Contents, Table
+from painter_cli.oifits.measurements import Block
 from painter_cli.selection.cuts import family
+
+
+def without_raw_twins(tables: Sequence[Table], files: Sequence[Contents]) -> tuple[list[Table], list[str]]:
+    """The tables less each raw file whose exposures are also given calibrated, and a warning for each such file."""
+    if len({contents.raw for contents in files}) == 1:
+        return list(tables), []
+    calibrated = {key: t.block.file for t in tables if not files[t.block.file].raw for key in _exposures(t.block)}
+    raw = (table.block for table in tables if files[table.block.file].raw)
+    twins = {block.file: calibrated[key] for block in raw for key in _exposures(block) if key in calibrated}
+    return [table.without(table.block.file in twins, "also given calibrated") for table in tables], [
+        f"{files[file].file.path}: is left out, since {files[twin].file.path} holds the same exposures, calibrated"
+        for file, twin in twins.items()
+    ]
+
+
+def _exposures(block: Block) -> list[Hashable]:
+    """For each usable row, what its calibration leaves as it was."""
+    setup = block.kind, family(block.instrument), block.waveband
+    return [(setup, block.mjd[row].tobytes(), block.uv[row].tobytes()) for row in np.flatnonzero(block.usable.any(1))]
 
 
 def without_repeats(tables: Sequence[Table], files: Sequence[Contents]) -> tuple[list[Table], list[str]]:

@@ -55,7 +55,7 @@ def _groups(tables: Sequence[Table]) -> list[list[int]]:
     """Indices of the correlated fluxes that share a total flux: those of one instrument, band and column."""
     groups: list[list[int]] = []
     for index, block in enumerate(table.block for table in tables):
-        if tables[index].correlated_flux and block.usable.any():
+        if tables[index].correlated_flux:
             for group in groups:
                 first = tables[group[0]].block
                 if (first.instrument, first.amplitude) == (block.instrument, block.amplitude) and same_band(
@@ -106,7 +106,7 @@ def _flux_tables(block: Block, files: Sequence[Contents]) -> Iterator[tuple[int,
 def _conversion(given: FluxTable, unit: str) -> float | None:
     """The factor from the total flux's unit to the correlated flux's; None if it cannot serve.
 
-    MATISSE's flux calibration leaves CALSTAT = 'U', so janskys on both sides count as calibrated too.
+    Janskys on both sides count as calibrated, whatever CALSTAT says.
     """
     from astropy import units
 

@@ -62,3 +62,12 @@ def test_a_missing_or_senseless_table_is_a_warning(tmp_path):
     for hdus, cause in [(correlated([])[:-1], "no OI_CORR table"), (correlated([np.full((12, 12), 7.0)]), "between")]:
         contents = read_oifits(save(hdus, tmp_path / "obs.fits"))
         assert contents.tables[0].block.loadings is None and cause in contents.warnings[0]
+
+
+@pytest.mark.parametrize("between", [0.9, 0.0])
+@pytest.mark.parametrize("matrices", [[], [correlation(3)]])
+def test_terms_between_rows_are_named_as_unused(tmp_path, matrices, between):
+    hdus = correlated(matrices)
+    hdus[-1].data["CORR"][-1] = between
+    notes = load_observation([save(hdus, tmp_path / "obs.fits")], DataConfig()).notes
+    assert ("OI_CORR has terms between the rows of V2, which are not used" in notes) == bool(between)

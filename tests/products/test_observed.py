@@ -73,3 +73,9 @@ def test_each_baseline_keeps_a_whole_row_even_beyond_the_usual_size(tmp_path):
     block = replace(block, stations=np.array([[str(row % 15), "B"] for row in range(30)]))
     table = fits.getdata(written(tmp_path / "cube.fits", Observation(Target("", 0, 0), (), (block,))), "FIT")
     assert len(set(table["STATIONS"][table["WHOLE"]])) == 15 and table["WHOLE"].sum() == 15 * 1700
+
+
+def test_the_cube_keeps_the_frame_of_the_wavelengths(tmp_path):
+    blocks = (made.block("v2", made.coverage()[0]),)
+    path = written(tmp_path / "cube.fits", Observation(Target("", 0, 0), (), blocks, frame="BARYCENT"))
+    assert WCS(fits.getheader(path)).wcs.specsys == read_cube(path).observed.frame == "BARYCENT"

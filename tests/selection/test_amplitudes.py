@@ -5,7 +5,7 @@ import pytest
 from astropy.io import fits
 
 from painter_cli.errors import InputError
-from tests.oifits.handmade import WAVE, add_column, amplitudes, binary, table, visibility
+from tests.oifits.handmade import WAVE, add_column, amplitudes, binary, table, targets, visibility
 
 FLUX = 20 * (WAVE / WAVE[0]) ** 3 * np.where(np.arange(12) == 5, 3, 1)  # a red source with a line, Jy
 
@@ -132,3 +132,31 @@ def test_visamp_in_janskys_is_a_flux_however_faint(load):
     hdus = amplitudes(None, 0.1)
     add_column(hdus, "OI_VIS", fits.Column("VISAMP", "12D", "Jy", array=hdus["OI_VIS"].data["VISAMP"]))
     assert load(hdus)[0][0].free_flux
+
+
+def with_another_star(hdus, other):
+    """Both in the same tables, the second as TARGET_ID 2."""
+    joined = [hdus[0], targets((1, "Test Star", 80.0, -20.0), (2, "Other", 200.0, 10.0)), hdus[2]]
+    for hdu in hdus[3:]:
+        both = fits.BinTableHDU.from_columns(hdu.columns, hdu.header, nrows=2 * len(hdu.data))
+        for name in hdu.columns.names:
+            both.data[name][len(hdu.data) :] = 2 if name == "TARGET_ID" else other[hdu.name].data[name]
+        joined.append(both)
+    return joined
+
+
+@pytest.mark.parametrize(
+    ("sound", "bad"),
+    [
+        (binary(), squared_flux()),
+        (amplitudes("correlated flux", FLUX, keep_v2=True), squared_flux()),
+        (amplitudes(None), amplitudes(None, FLUX)),
+    ],
+    ids=["V2", "V2 beside a flux", "VISAMP"],
+)
+def test_another_star_s_bad_amplitudes_leave_this_star_s_alone(load, sound, bad):
+    hdus = with_another_star(sound, bad)
+    (block,), warning = load(hdus, target=("Test Star",))
+    assert (block.free_flux, warning) == (False, "")
+    np.testing.assert_allclose(block.value, true_v2(block), atol=1e-5)
+    assert load(hdus, target=("Other",))[0][0].free_flux
