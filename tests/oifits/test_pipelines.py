@@ -96,11 +96,12 @@ def test_t3phi_sign_gives_back_the_sky_and_the_model_file_keeps_the_file_s_sign(
     assert differential.sign == 1 and "t3phi_sign" not in "".join(observation.warnings)
 
     def sky(frequency, wave, width):
-        return (1 + 0.4 * np.exp(-2j * np.pi * frequency @ [14.0, -6.0])) / 1.4
+        return (1 + 0.2 * np.exp(-2j * np.pi * frequency @ [14.0, -6.0])) / 1.2
 
     write_model(tmp_path / "model.fits", observation, sky)
     written = fits.getdata(tmp_path / "model.fits", "OI_T3")
-    np.testing.assert_allclose(written["NS_MODEL_T3PHI"], hdus["OI_T3"].data["T3PHI"], atol=1e-6)
+    fainter = binary(wave=N_BAND, noise=0, ratio=0.2)["OI_T3"].data["T3PHI"]
+    np.testing.assert_allclose(written["NS_MODEL_T3PHI"], -fainter, atol=1e-6)
     assert "1.fits: data.t3phi_sign = -1 also turns" in "".join(load(hdus, binary(), t3phi_sign=-1).warnings)
 
 
