@@ -24,7 +24,6 @@ def describe_cube(cube: Path, key: str, outputs: dict[str, str]) -> Product:
         outputs=outputs,
         quality=solution.quality,
         faults=list(solution.faults),
-        chi2={str(kind): value for kind, value in solution.chi2.items()},
         thumbnail=base64.b64encode(thumbnail_png(cube)).decode(),
         thumbnail_mas=float(choose_view(solution, solution.cube.mean(axis=0)).frame.side),
         warnings=list(solution.warnings),
@@ -35,7 +34,17 @@ def describe_cube(cube: Path, key: str, outputs: dict[str, str]) -> Product:
         position=[target.ra_deg, target.dec_deg] if is_placed(target) else None,
         mjd=_dates(solution),
         instrument=solution.observed.instrument,
+        **describe_fit(solution),
     )
+
+
+def describe_fit(solution: Solution) -> dict[str, Any]:
+    """The fields of a Product that say how well the cube fits, and how far it can be trusted."""
+    return {
+        "chi2": {str(kind): value for kind, value in solution.chi2.items()},
+        "calibrated_chi2": {str(kind): value for kind, value in solution.calibrated_chi2.items()},
+        "image_error": solution.image_error,
+    }
 
 
 def _dates(solution: Solution) -> list[float] | None:

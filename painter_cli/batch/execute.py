@@ -13,6 +13,7 @@ from filelock import Timeout
 from painter_cli.atomic import atomic_write
 from painter_cli.batch.jobs import Job, Outcome, has_digest
 from painter_cli.batch.process import PYTHON, Stopped, describe_exit, supervise
+from painter_cli.batch.replaced import replaced_name, set_aside
 from painter_cli.batch.store import (
     CHECKPOINT,
     CUBE,
@@ -28,8 +29,10 @@ from painter_cli.batch.store import (
 from painter_cli.config.render import to_toml
 from painter_cli.errors import ConfigError, DivergedError, InputError, PainterError
 from painter_cli.oifits.stored import stored_digest
+from painter_cli.version import __version__
 
 _PRINTED = "printed.txt"
+_TIMED_OUT = "passed its time limit"
 _WORKER_DIED = "its worker died in mid-job"
 
 
@@ -44,9 +47,10 @@ class Run:
     report: bool = False
     write_model: bool = False
 
-    @property
-    def suffixes(self) -> tuple[str, ...]:
-        return (CUBE, LOG, *[REPORT] * self.report, *[MODEL] * self.write_model)
+    def suffixes(self, job: Job) -> tuple[str, ...]:
+        """Of the files that the job must leave."""
+        asked = {REPORT: self.report, MODEL: self.write_model, CHECKPOINT: job.config.solver.keep_checkpoint}
+        return (CUBE, LOG, *(suffix for suffix, wanted in asked.items() if wanted))
 
 
 class _Failed(PainterError):
@@ -88,14 +92,16 @@ def _execute_locked(job: Job, run: Run, failed_in: str | None, unwanted: Callabl
     if last and last.run == run.id and last.state == "running":  # Dask hands a dead worker's task to another.
         store.save(replace(last, state="failed", error=_WORKER_DIED, finished=timestamp()))
         return Outcome("failed", _WORKER_DIED)
-    if last and store.is_current(last, job.key, run.suffixes):
+    if last and store.is_current(last, job.key, run.suffixes(job)):
         return Outcome("done" if last.run == run.id else "skipped")
     if last and last.state == "failed" and last.key == job.key and last.run != failed_in:
         return Outcome("failed", last.error, last.known)
     whole = last and last.product and store.is_current(last, last.product.key, ())
     record = replace(new_record(job, run), product=last.product if last and whole else None)
     store.save(record)
-    record = _attempt(job, run, record, unwanted)
+    # A bootstrap that is added to a finished cube keeps no checkpoint. If it ran out of time, the job begins afresh.
+    timed_out = last and last.key == job.key and last.error.startswith(_TIMED_OUT)
+    record = _attempt(job, run, record, None if timed_out else _reusable(job, record.product), unwanted)
     store.save(record := replace(record, known=record.repeats(last)))
     if record.state == "done" and (product := record.product):
         poor = [f"the quality is poor, because {fault}" for fault in product.faults]
@@ -110,20 +116,32 @@ def fail_broken(job: Job, run: Run, last: Record | None) -> Outcome:
     return Outcome("failed", job.error, record.known)
 
 
-def _attempt(job: Job, run: Run, record: Record, unwanted: Callable[[], bool]) -> Record:
+def _reusable(job: Job, product: Product | None) -> Product | None:
+    """The last success, if it holds the solution that the job asks for, so that only its outputs need to change."""
+    if not product or (product.version, product.solution_key) != (job.version, job.solution_key):
+        return None
+    return product if CHECKPOINT in product.outputs or not job.config.solver.keep_checkpoint else None
+
+
+def _attempt(job: Job, run: Run, record: Record, reused: Product | None, unwanted: Callable[[], bool]) -> Record:
     """The outputs are made apart, so that those of an earlier success stay until all the new ones are there."""
     store, started = run.store, time.monotonic()
     work = store.work(job.name) / job.key[:16]
+    if had := reused and reused.outputs:  # What the job has already is not lost for want of its flag.
+        run = replace(run, report=run.report or REPORT in had, write_model=run.write_model or MODEL in had)
     try:
-        _reconstruct(job, run, work, unwanted)
-        product = _describe(job, run, work)
+        reused = _reconstruct(job, run, work, reused, unwanted)
+        product = _with_decline(_describe(job, run, work, reused), record.product, job.name)
+        # A cube that only gains an output is not kept, unless an older version wrote it.
+        if not reused or (reused.version != __version__ and reused.outputs[CUBE] != product.outputs[CUBE]):
+            set_aside(store, job.name)
         store.save(record := replace(record, product=None))
         _publish(job, store, work, product)
         record = replace(record, state="done", product=product, exit_code=0)
     except (PainterError, OSError) as error:
         code = error.code if isinstance(error, _Failed) else None
         timed_out = isinstance(error, TimeoutError) and run.time_limit
-        message = f"passed its time limit of {run.time_limit:g} s" if timed_out else str(error)
+        message = f"{_TIMED_OUT} of {run.time_limit:g} s" if timed_out else str(error)
         record = replace(record, state="failed", error=message, exit_code=code)
         with suppress(PainterError, OSError):
             _keep_log(job, store, work, message)
@@ -148,8 +166,11 @@ def _clear(job: Job, work: Path) -> None:
         file.unlink()
 
 
-def _launch(job: Job, run: Run, work: Path, unwanted: Callable[[], bool]) -> int:
+def _launch(job: Job, run: Run, work: Path, reused: Product | None, unwanted: Callable[[], bool]) -> int:
+    """Given a copy of a finished cube, `--resume` writes the outputs that are asked for and solves nothing."""
     _clear(job, work)
+    for suffix in (CUBE, LOG) if reused else ():
+        shutil.copyfile(run.store.output(job.name, suffix), work / f"{job.name}{suffix}")
     (work / "job.toml").write_bytes(to_toml(job.config).encode(errors="replace"))
     command = [*PYTHON, "painter_cli", "reconstruct", *job.inputs, "--config", "job.toml"]
     command += ["--output", f"{job.name}{CUBE}", "--threads", str(run.threads), "--resume", "--quiet"]
@@ -157,13 +178,17 @@ def _launch(job: Job, run: Run, work: Path, unwanted: Callable[[], bool]) -> int
     return supervise(command, work / _PRINTED, run.time_limit, unwanted)
 
 
-def _reconstruct(job: Job, run: Run, work: Path, unwanted: Callable[[], bool]) -> None:
+def _reconstruct(
+    job: Job, run: Run, work: Path, reused: Product | None, unwanted: Callable[[], bool]
+) -> Product | None:
+    """Returns `reused`, or None if the job had to be solved after all."""
     checkpoint = _checkpoint(job, work)
-    code = _launch(job, run, work, unwanted)
+    reused = None if checkpoint.exists() else reused
+    code = _launch(job, run, work, reused, unwanted)
     # Many refusals share this exit code. Each message begins with the file or key at fault.
-    if code == ConfigError.exit_code and _message(work).startswith(f"{checkpoint.name}:"):
+    if code == ConfigError.exit_code and _message(work).startswith((f"{checkpoint.name}:", f"{job.name}{CUBE}:")):
         checkpoint.unlink(missing_ok=True)
-        code = _launch(job, run, work, unwanted)
+        code = _launch(job, run, work, reused := None, unwanted)
     for path, sha256 in (job.inputs | job.named).items():
         if not has_digest(Path(path), sha256):
             raise InputError(f"{path}: changed or went missing during the batch")
@@ -172,6 +197,9 @@ def _reconstruct(job: Job, run: Run, work: Path, unwanted: Callable[[], bool]) -
         raise _Crashed(": ".join([f"the job {describe_exit(code)}", *last_line]), code)
     if code:
         raise _Failed(_message(work) or f"the job {describe_exit(code)}", code)
+    if reused and job.config.solver.keep_checkpoint:
+        shutil.copyfile(run.store.output(job.name, CHECKPOINT), checkpoint)
+    return reused
 
 
 def _printed(work: Path) -> str:
@@ -184,18 +212,30 @@ def _message(work: Path) -> str:
     return found[1].strip() if found else ""
 
 
-def _describe(job: Job, run: Run, work: Path) -> Product:
+def _describe(job: Job, run: Run, work: Path, reused: Product | None) -> Product:
     from painter_cli.batch.describe import describe_cube
+    from painter_cli.products.cube import read_cube
 
-    suffixes = [*run.suffixes, *[CHECKPOINT] * job.config.solver.keep_checkpoint]
-    outputs = {suffix: stored_digest(work / f"{job.name}{suffix}") for suffix in suffixes}
-    product = describe_cube(work / f"{job.name}{CUBE}", job.key, outputs)
+    solved = replace(job, version=reused.version if reused else __version__)
+    outputs = {suffix: stored_digest(work / f"{job.name}{suffix}") for suffix in run.suffixes(job)}
+    product = describe_cube(work / f"{job.name}{CUBE}", solved.key, outputs)
     # Some warnings, such as of a field that is too small, are only logged. The faults have a field of their own.
     logged = re.findall(r"^warning: (.*)", _printed(work), re.MULTILINE)
+    if reused:  # What was only logged while it was solved still holds.
+        in_cube = read_cube(run.store.output(job.name, CUBE)).warnings
+        logged += [warning for warning in reused.warnings if warning not in in_cube]
     stored = (*product.faults, *product.source_faults, *product.warnings)
     logged = [line for line in logged if not any(text.partition("\n")[0] in line for text in stored)]
     warnings = list(dict.fromkeys([*job.warnings, *product.warnings, *logged]))
-    return replace(product, inputs=job.inputs, warnings=warnings)
+    return replace(product, inputs=job.inputs, warnings=warnings, version=solved.version, solution_key=job.solution_key)
+
+
+def _with_decline(product: Product, before: Product | None, name: str) -> Product:
+    """With a warning if a poor cube takes the place of a good one."""
+    if not before or (before.quality, product.quality) != ("good", "poor"):
+        return product
+    warning = f"its last cube was good and this one is poor; the good one is kept as {replaced_name(name, 'good')}"
+    return replace(product, warnings=[*product.warnings, warning])
 
 
 def _publish(job: Job, store: Store, work: Path, product: Product) -> None:

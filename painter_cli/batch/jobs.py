@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 import unicodedata
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -26,10 +27,17 @@ class Job:
     band: str = ""  # of a group of files
     config: Config = field(default_factory=Config)
     named: dict[str, str] = field(default_factory=dict)  # as `inputs`, for the files that the config names
-    key: str = ""
+    solution_key: str = ""  # stands for the data and settings that decide the image
+    extras_key: str = ""  # stands for the settings that only add to the cube file
+    version: str = field(default_factory=lambda: __version__)  # whose solution will do; older with --keep-older
     error: str = ""
     star: str = ""  # one name for all the jobs of this star
     warnings: tuple[str, ...] = ()  # from the planning, such as of lost inputs
+
+    @property
+    def key(self) -> str:
+        """Stands for all that decides the cube file. A broken file's job has none."""
+        return self.solution_key and digest(self.version, self.solution_key, self.extras_key)
 
 
 @dataclass(frozen=True)
@@ -67,11 +75,23 @@ def named_files(config: Config) -> dict[str, str]:
     return named
 
 
-def job_key(inputs: dict[str, str], config: Config, named: dict[str, str]) -> str:
-    """Stands for all that decides the cube. A file counts by its content, not its path."""
-    sections = {name: vars(section) for name, section in vars(config).items()}
-    settings = json.dumps(sections, default=lambda path: named[str(path)])
-    return digest(__version__, sorted(inputs.values()), settings)
+def solution_key(digests: Iterable[str], settings_hash: str, config: Config) -> str:
+    """From the SHA-256 of the inputs, and the hash of the settings by which `--resume` knows its own cube.
+
+    A cube file holds all of these, and none changes from one release to the next.
+    """
+    return digest(sorted(digests), settings_hash, config.solver.iterations)
+
+
+def extras_key(config: Config, named: Mapping[str, str]) -> str:
+    """Keys at their defaults do not count, so a release may add some. A file in `named` counts by its content."""
+    changed = {
+        f"{section}.{name}": named.get(str(value), "unknown") if isinstance(value, Path) else value
+        for section in ("output", "uncertainty")
+        for name, value in vars(getattr(config, section)).items()
+        if value != getattr(getattr(Config(), section), name)
+    }
+    return digest(changed)
 
 
 def job_name(words: list[str], *identity: str) -> str:

@@ -9,6 +9,7 @@ from filelock import Timeout
 
 from painter_cli.batch.execute import Run
 from painter_cli.batch.jobs import Job
+from painter_cli.batch.replaced import rename_replaced
 from painter_cli.batch.store import Record, Store
 from painter_cli.oifits.stored import is_there
 
@@ -23,7 +24,7 @@ def find_moved(jobs: Sequence[Job], records: dict[str, Record], run: Run) -> lis
         if (
             old
             and not any(is_there(Path(path)) for path in old.inputs)
-            and run.store.is_current(old, job.key, run.suffixes)
+            and run.store.is_current(old, job.key, run.suffixes(job))
         ):
             pairs.append((job, old))
     return pairs
@@ -35,6 +36,7 @@ def take_over(job: Job, old: Record, store: Store) -> bool:
         if old.product and store.load(old.name) == old and not store.load(job.name):
             for suffix in old.product.outputs:
                 store.output(old.name, suffix).replace(store.output(job.name, suffix))
+            rename_replaced(store, old.name, job.name)
             store.save(replace(old, name=job.name, inputs=job.inputs))
             store.forget(old.name)
             return True

@@ -19,3 +19,4 @@ class BatchOptions:
     time_limit: float | None = None  # s
     report: bool = False
     write_model: bool = False
+    keep_older: bool = False

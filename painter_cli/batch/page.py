@@ -12,7 +12,7 @@ from jinja2 import Environment
 
 from painter_cli.dates import calendar_date
 
-_VERDICTS = ("failed", "poor", "good", "unfinished")  # What needs attention comes first.
+_VERDICTS = ("failed", "poor", "good", "unfinished", "earlier", "superseded")  # What needs attention comes first.
 _STATUSES = ("failed", "done", "busy", "pending", "skipped", "earlier")
 _PAGE = 100  # Jobs shown at a time. Thousands at once would take a phone seconds to lay out.
 _LONGEST_BAR = 0.5  # Share of a thumbnail's width.
@@ -20,7 +20,7 @@ _LONGEST_BAR = 0.5  # Share of a thumbnail's width.
 
 def render_page(summary: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -> str:
     jobs = [{**row, "verdict": _verdict(row)} for row in rows]
-    jobs.sort(key=lambda job: (job["status"] == "earlier", _VERDICTS.index(job["verdict"]), _rank(job)))
+    jobs.sort(key=lambda job: (_VERDICTS.index(job["verdict"]), _rank(job)))
     verdicts = Counter(job["verdict"] for job in jobs)
     environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters.update(dates=_dates, scale_bar=_scale_bar, measured=_measured)
@@ -28,7 +28,7 @@ def render_page(summary: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -
     return environment.from_string(_text("index.html.jinja")).render(
         summary,
         rows=jobs,
-        verdicts={verdict: verdicts[verdict] for verdict in ("good", "poor", "failed", "unfinished")},
+        verdicts={verdict: verdicts[verdict] for verdict in ("good", "poor", *_VERDICTS)},
         bands=sorted({job["band"] for job in jobs if job["band"]}),
         page=_PAGE,
         style=_text("index.css"),
@@ -42,6 +42,9 @@ def _text(name: str) -> str:
 
 
 def _verdict(row: Mapping[str, Any]) -> str:
+    """A result that is no part of this batch is counted apart, whatever its quality."""
+    if row["status"] == "earlier":
+        return "superseded" if row["superseded_by"] else "earlier"
     return row["quality"] or ("failed" if row["error"] or row["status"] == "failed" else "unfinished")
 
 

@@ -10,9 +10,10 @@ from pathlib import Path
 from painter_cli.batch.census import Member, Subject, real_names
 from painter_cli.batch.choose import Choice, Rules
 from painter_cli.batch.epochs import Epoch, split_epochs
-from painter_cli.batch.jobs import Job, job_key, job_name, named_files
+from painter_cli.batch.jobs import Job, extras_key, job_name, named_files, solution_key
 from painter_cli.batch.sightings import within_band
 from painter_cli.config.schema import Config
+from painter_cli.pipeline.identity import hash_settings
 from painter_cli.selection.identity import plain_name
 
 
@@ -81,8 +82,8 @@ def _job(series: _Series, epoch: Epoch, digests: Callable[[Config], dict[str, st
     named, config = digests(config), replace(config, data=data)
     date = [epoch.word] if epoch.word else []
     name = job_name([*series.words, *date], *series.identity, *date)
-    key = job_key(inputs, config, named)
-    return Job(name, inputs, members[0].seen.names[0], band, config, named, key, star=series.subject.label)
+    keys = solution_key(inputs.values(), hash_settings(config), config), extras_key(config, named)
+    return Job(name, inputs, members[0].seen.names[0], band, config, named, *keys, star=series.subject.label)
 
 
 def _has_namesake(members: Sequence[Member], names: Sequence[str]) -> bool:

@@ -40,6 +40,11 @@ class Product:
     position: list[float] | None = None  # RA and Dec, deg
     mjd: list[float] | None = None  # the first, the mean and the last of the data
     instrument: str = ""
+    # Records of release 0.2 lack the rest, until a batch takes it from their cubes.
+    version: str = ""  # of the program that solved the cube
+    solution_key: str = ""  # as in Job
+    calibrated_chi2: dict[str, float] = field(default_factory=dict)
+    image_error: float | None = None
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from typing import Any, get_args
 from painter_cli.atomic import atomic_write
 from painter_cli.batch.jobs import Outcome, Status
 from painter_cli.batch.page import render_page
+from painter_cli.batch.replaced import replaced_files
 from painter_cli.batch.store import CUBE, FAILED_LOG, LOG, MODEL, REPORT, Product, Record, Store, timestamp, write_json
 from painter_cli.dates import iso_time
 from painter_cli.version import __version__
@@ -23,8 +24,9 @@ _COLUMNS = (  # Scripts read the CSV by position, so a new column goes last.
     *("exit_code", "seconds", "finished", *_FILES, "outdated_cube", "inputs"),
     *("warnings", "sources", "sources_quality", "source_faults", "contrast_limit", "star", "ra_deg", "dec_deg"),
     *("instrument", "date_obs", "mjd", "mjd_first", "mjd_last", "known_failure", "superseded_by"),
+    *(*(f"calibrated_chi2_{kind}" for kind in _KINDS), "image_error", "solved_by", "replaced"),
 )
-_LISTS = ("faults", "warnings", "sources", "source_faults", "superseded_by")
+_LISTS = ("faults", "warnings", "sources", "source_faults", "superseded_by", "replaced")
 
 
 def summary_row(store: Store, record: Record, outcome: Outcome) -> Row:
@@ -34,6 +36,7 @@ def summary_row(store: Store, record: Record, outcome: Outcome) -> Row:
     row |= {"error": outcome.error or None, "known_failure": outcome.known, "inputs": list(record.inputs)}
     row |= {"exit_code": record.exit_code, "seconds": record.seconds, "finished": record.finished}
     row |= {"warnings": list(outcome.warnings), "superseded_by": list(outcome.superseded_by), "thumbnail": None}
+    row["replaced"] = replaced_files(store, record.name)
     if record.state == "done" and outcome.status in ("done", "skipped", "earlier") and (product := record.product):
         row |= _results(product) | {"warnings": list(dict.fromkeys([*outcome.warnings, *product.warnings]))}
         return row | {column: record.name + suffix for column, suffix in _FILES.items() if suffix in product.outputs}
@@ -44,9 +47,11 @@ def summary_row(store: Store, record: Record, outcome: Outcome) -> Row:
 
 
 def _results(product: Product) -> Row:
-    same = ("quality", "faults", "sources", "sources_quality", "source_faults", "contrast_limit")
+    same = ("quality", "faults", "sources", "sources_quality", "source_faults", "contrast_limit", "image_error")
     row = {name: getattr(product, name) for name in (*same, "thumbnail", "thumbnail_mas")}
     row |= {f"chi2_{kind}": product.chi2.get(kind) for kind in _KINDS} | {"instrument": product.instrument or None}
+    row |= {f"calibrated_chi2_{kind}": product.calibrated_chi2.get(kind) for kind in _KINDS}
+    row["solved_by"] = product.version or None
     if product.position:
         row["ra_deg"], row["dec_deg"] = product.position
     if product.mjd:

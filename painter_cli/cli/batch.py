@@ -32,6 +32,7 @@ _COUNT = click.IntRange(min=1)
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Fail a job that takes longer.")
 @click.option("--report", is_flag=True, help="Write each job's HTML report.")
 @click.option("--write-model", is_flag=True, help="Write each job's model data as OIFITS.")
+@click.option("--keep-older", is_flag=True, help="Do not redo a result merely because an older version made it.")
 @click.option("--ignore-known-failures", is_flag=True, help="Exit with 0 if every failure was reported before.")
 @click.option("--dry-run", is_flag=True, help="List the jobs, and write nothing.")
 @options.quiet
@@ -47,7 +48,7 @@ def command(
     """Make a cube for each OIFITS file and target in PATHS, which are files, folders, or tar or zip files.
 
     Jobs that are up to date are skipped. DIR gets the cubes, summary.json, summary.csv, sources.ecsv and
-    index.html. A job that fails harms no other, and makes the exit code 5.
+    index.html; cubes that are replaced go to DIR/replaced. A job that fails harms no other, and makes the exit code 5.
     """
     from painter_cli.batch.options import BatchOptions
     from painter_cli.batch.run import list_jobs, run_batch

@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from painter_cli.config.schema import Config
+from painter_cli.config.load import parse_config
+from painter_cli.config.render import to_toml
+from painter_cli.config.schema import Config, UncertaintyConfig
 from painter_cli.errors import ConfigError, InputError, PainterError
 from painter_cli.pipeline.checkpoint import Checkpoint, save_checkpoint
 from painter_cli.pipeline.outputs import Outputs
@@ -41,7 +43,10 @@ def run_to_files(files: Sequence[Path], config: Config, outputs: Outputs, option
             with held_signals():
                 _write_companions(outputs, request, finished)
             return finished
-        solution = _solve(request, finished, outputs, options, log)
+        if finished and _asks_only_other_outputs(finished, config):
+            solution = _with_other_outputs(request, finished, outputs, options, log)
+        else:
+            solution = _solve(request, finished, outputs, options, log)
         with held_signals():
             for stale in outputs.not_rewritten:
                 logger.warning("%s is left from an earlier run, and does not describe the new cube", stale)
@@ -51,6 +56,23 @@ def run_to_files(files: Sequence[Path], config: Config, outputs: Outputs, option
                 outputs.checkpoint.unlink(missing_ok=True)
             _write_companions(outputs, request, solution)
     return solution
+
+
+def _asks_only_other_outputs(finished: Solution, config: Config) -> bool:
+    return asks_nothing_new(finished, replace(config, output=parse_config(finished.config).output))
+
+
+def _with_other_outputs(
+    request: Request, finished: Solution, outputs: Outputs, options: RunOptions, log: RunLog
+) -> Solution:
+    """The finished cube keeps its images, errors and verdict, so no bootstrap is run again.
+
+    Its file holds only some of the fitted data, and warnings about its old outputs, so those two are made anew.
+    """
+    plain = replace(request, config=replace(request.config, uncertainty=UncertaintyConfig()))
+    assessed = _solve(plain, finished, outputs, options, log)
+    config = replace(parse_config(assessed.config), uncertainty=request.config.uncertainty)
+    return replace(finished, fit=assessed.fit, warnings=assessed.warnings, config=to_toml(config))
 
 
 def _solve(request: Request, finished: Solution | None, outputs: Outputs, options: RunOptions, log: RunLog) -> Solution:

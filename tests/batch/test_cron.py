@@ -31,6 +31,14 @@ def install(home):
     return lambda: subprocess.run(line, shell=True, cwd=home, env=environment, capture_output=True, text=True)
 
 
+def test_the_recipe_runs_before_its_settings_are_written(tmp_path):
+    night = install(tmp_path)
+    (tmp_path / "archive").mkdir()
+    for name in ("run.toml", "stars.toml"):
+        (tmp_path / name).unlink()
+    assert night().returncode == 0
+
+
 def test_three_nights_of_an_observatory(tmp_path):
     night, archive, results = install(tmp_path), tmp_path / "archive", tmp_path / "results"
     untidy_archive(archive)

@@ -28,14 +28,15 @@ def test_a_released_folder_is_taken_over_and_its_jobs_redone_under_their_names(t
     path.write_text(json.dumps(record))
     (old,) = json.loads((RELEASED / "summary.json").read_text())["jobs"]
 
-    def batch(folder):
-        painter("batch", folder, "--output-dir", "results", "--group", *SETTINGS)
+    def batch(folder, *flags):
+        painter("batch", folder, "--output-dir", "results", "--group", *SETTINGS, *flags)
         (row,) = json.loads((results / "summary.json").read_text())["jobs"]
         return row
 
     (tmp_path / "nothing").mkdir()
     kept = batch("nothing")
     assert (kept["status"], kept["cube"], kept["chi2_v2"]) == ("earlier", old["cube"], old["chi2_v2"])
+    assert batch("archive", "--keep-older")["status"] == "skipped"
     redone = batch("archive")
     assert (redone["status"], redone["name"], redone["cube"]) == ("done", old["name"], old["cube"])
     assert fits.getval(results / old["cube"], "PNTRVER") == __version__

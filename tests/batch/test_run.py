@@ -126,11 +126,19 @@ def test_a_harmed_output_is_due_again(night, again, painter, tmp_path, harm):
     assert plan().startswith("run")
 
 
-def test_asking_for_other_outputs_redoes_the_job_and_leaves_no_stale_ones(again, painter, tmp_path):
-    row = again("--write-model")["good"]
-    assert row["status"] == "done"
-    assert "NS_MODEL_VIS2DATA" in fits.getdata(tmp_path / "out" / row["model"], "OI_VIS2").names
-    assert not list((tmp_path / "out").glob("*.cube.html"))
+def test_other_outputs_are_added_without_solving_again(again, painter, tmp_path):
+    out = tmp_path / "out"
+    assert again("--set", "solver.checkpoint_seconds=5")["good"]["status"] == "skipped"
+    before = jobs(out)["good"]
+    image, log = fits.getdata(out / before["cube"], memmap=False), (out / before["log"]).read_text()
+    row = again("--write-model", "--set", "output.convolved=true")["good"]
+    assert (row["status"], row["replaced"], row["warnings"]) == ("done", [], before["warnings"])
+    assert "NS_MODEL_VIS2DATA" in fits.getdata(out / row["model"], "OI_VIS2").names
+    assert "convolved = true" in (out / row["report"]).read_text()
+    with fits.open(out / row["cube"]) as hdus:
+        assert "CONVOLVED" in hdus and (hdus[0].data == image).all()
+    added = (out / row["log"]).read_text().removeprefix(log)
+    assert "Continuing from" in added and not re.search(r"^ +20 ", added, re.MULTILINE)
     done = painter("batch", "out", "--output-dir", "elsewhere")
     assert done.stderr.count("an output of painter") == 2
     assert jobs(tmp_path / "elsewhere") == {}

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -67,6 +68,18 @@ def test_sources_and_warnings_reach_every_summary(tmp_path, product):
     orbit = table[(table["SOURCE"] == 2).filled(False)]
     assert (orbit["MJD_FIRST"].tolist(), orbit["SEPARATION"].tolist()) == ([60000.25, 60400], [5.01234] * 2)
     assert (orbit["SEPARATION_ERR"].unit, orbit["FUTURE"].tolist()) == ("mas", [8, 8])
+
+
+def test_the_index_counts_only_current_jobs_and_gives_the_chi_square_of_the_verdict(tmp_path, product):
+    store, fitted = Store(tmp_path), replace(product, chi2={"v2": 50.3}, calibrated_chi2={"v2": 0.86})
+    rows = [
+        row(store, "current", "Vega", fitted),
+        row(store, "renamed", "Vega", product, status="earlier", superseded_by=("current",)),
+        row(store, "excluded", "Deneb", product, status="earlier"),
+    ]
+    write_summary(store, rows, {})
+    text = " ".join(re.sub("<.*?>", "", (tmp_path / "index.html").read_text()).split())
+    assert "1 good, 0 poor, 0 failed, 1 earlier, 1 superseded" in text and "χ² V2 0.86 (50.30 as given)" in text
 
 
 def test_an_empty_batch_has_a_table_too(tmp_path):
