@@ -20,14 +20,18 @@ _PRINT_DPI = 300
     "--kind",
     type=click.Choice(FIGURES),
     default=FIGURES[0],
-    help="The mean image, a mosaic of channels, the line maps, or the data beside the model.",
+    help="The mean image, its channels, the line maps, the fit to the data, or other images that the data allow.",
 )
 @click.option("--light", type=click.Choice(LIGHTS), default="auto", help="All of it, or all but the central star's.")
 @click.option("--stretch", type=click.Choice(STRETCHES), default="auto", help="Of the colours; for the fit, of V2.")
 @click.option("--colormap", default=COLORMAP, metavar="NAME", help="Any of Matplotlib's.")
 @click.option("--field-mas", type=float, metavar="SIDE", help="Side of the map.  [default: what holds the flux]")
-@click.option("--wavelength-um", type=float, nargs=2, metavar="LOW HIGH", help="Show only these planes.")
+@click.option(
+    "--wavelength-um", type=float, nargs=2, metavar="LOW HIGH", help="Show only these planes, or map a line in them."
+)
 @click.option("--title", help='"" for none.  [default: the target]')
+@click.option("--marks/--no-marks", default=True, help="Symbols on the stars.")
+@click.option("--contour/--no-contour", default=True, help="The outline of what is significant, if the cube has DRAWS.")
 @options.overwrite
 def command(cube: Path, output: Path, overwrite: bool, **choices: Any) -> None:
     """Draw a cube as a figure for a paper, in the format of the output's suffix."""

@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache, cached_property
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from astropy.io import fits
+from numpy.typing import ArrayLike
 
 from painter_cli.arrays import Floats
 from painter_cli.atomic import atomic_write, check_writable
@@ -16,6 +18,7 @@ from painter_cli.oifits.container import open_fits_and_bytes
 from painter_cli.oifits.observables import OBSERVABLES
 from painter_cli.pipeline.outputs import Outputs
 from painter_cli.products.cube import COLUMN_UNITS, cube_hdus
+from painter_cli.products.draws import Blurred, blurred, region_mask
 from painter_cli.products.figures.options import COLORMAP, FigureOptions
 from painter_cli.products.log import collect_log
 from painter_cli.products.observed import observed_header
@@ -36,7 +39,11 @@ class Result:
     """A finished reconstruction. `reconstruct` and `read` make it."""
 
     def __init__(self, solution: Solution, stored: Callable[[], StoredCube], write: Callable[[Path, bool], None]):
-        self._solution, self._stored, self._write = solution, stored, write
+        self._solution, self._stored, self._write = solution, cache(stored), write
+
+    @cached_property
+    def _blurred(self) -> Blurred:
+        return blurred(self._stored())
 
     def __repr__(self) -> str:
         solution = self._solution
@@ -47,6 +54,7 @@ class Result:
             f"{len(planes)} plane{'s' * (len(planes) > 1)} from {planes.wave_min[0] * 1e6:.5g} to "
             f"{planes.wave_max[-1] * 1e6:.5g} um, {grid.size} x {grid.size} pixels of {grid.pixel_mas:.3g} mas",
             f"reduced chi-square: {chi2}",
+            *([] if solution.image_error is None else [f"error of the image: {solution.image_error:.2g}"]),
             *(f"fault: {fault}" for fault in solution.faults),
         ]
         if solution.sources:
@@ -67,6 +75,37 @@ class Result:
     def sigma(self) -> Floats | None:
         """The bootstrap scatter of each pixel of the cube; None unless uncertainty.samples was set."""
         return self._solution.sigma
+
+    @property
+    def draws(self) -> Floats | None:
+        """(draw, y, x): other versions of the mean of the planes that the data allow; None if the cube has none.
+
+        Blur them to `resolution_mas` before you read them, as `significance` and `region_flux` do.
+        """
+        return self._solution.draws
+
+    @property
+    def image_error(self) -> float | None:
+        """The estimated error of the mean of the planes, in the measure of `painter compare`; None without draws."""
+        return self._solution.image_error
+
+    @property
+    def significance(self) -> Floats | None:
+        """(y, x): the mean of the planes over the scatter of the draws, both at the resolution; None without draws."""
+        return self._blurred.significance()
+
+    @property
+    def resolution_mas(self) -> float:
+        """lambda / (2 Bmax), the FWHM of the Gaussian blur at which the draws are read."""
+        return self._stored().resolution_mas
+
+    def region_flux(self, region: ArrayLike) -> tuple[float, float | None]:
+        """The share of the mean image's flux in a region, and its error, which is None if the cube has no draws.
+
+        `region` is a circle (east, north, radius) in mas from the phase centre, or a boolean mask (y, x).
+        The image is first blurred to the resolution, so a circle of that radius holds 94 % of a point's flux.
+        """
+        return self._blurred.flux(region_mask(region, self._solution.grid))
 
     @property
     def wavelengths(self) -> Floats:
@@ -124,20 +163,24 @@ class Result:
         field_mas: float | None = None,
         wavelength_um: tuple[float, float] | None = None,
         title: str | None = None,
+        marks: bool = True,
+        contour: bool = True,
     ) -> "Figure":
         """The Matplotlib figure that `painter plot` draws. Its `savefig` writes it.
 
-        kind: "image" (the mean of the planes), "channels", "line" or "fit".
+        kind: "image" (the mean of the planes), "channels", "line", "fit" or "draws".
         light: "all", or "surroundings" to leave out the central star.
         stretch: "linear", "sqrt", "square" or "log"; for the fit, "log" or "linear" is the axis of V2.
         colormap: the name of any of Matplotlib's.
         field_mas: the side of the map. By default it holds the flux.
-        wavelength_um: (low, high), the planes to show in the image or the channels.
+        wavelength_um: (low, high), the planes to show in the image or the channels, or those of the line.
         title: by default the target's name.
+        marks: whether stars get their symbols.
+        contour: whether what is significant is outlined, in a cube that has draws.
         """
         from painter_cli.products.figures.make import make_figure
 
-        options = FigureOptions(kind, light, stretch, colormap, field_mas, wavelength_um, title)
+        options = FigureOptions(kind, light, stretch, colormap, field_mas, wavelength_um, title, marks, contour)
         return make_figure(self._stored(), options)
 
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:

@@ -12,7 +12,10 @@ from painter_cli.inputs.units import LIGHT_SPEED
 from painter_cli.planes import Planes
 
 _FAINT = 0.05  # share of the line's peak below which a velocity or a position is left blank
-_BRIGHT = 0.5  # share of the continuum's peak above which a pixel may tell how much the line dilutes it
+# A pixel above this share of the continuum's peak may tell how much the line dilutes it. Fainter pixels are noisier,
+# so the second share serves only where the line brightens the whole core, as a very compact one does.
+_BRIGHT = (0.5, 0.2)
+_WEAKEST = 1e-3  # share of the continuum's flux below which a line counts as absent
 _SMOOTHING = 0.3  # of the beam: more spreads the line over the star, and less lets in noise
 
 
@@ -62,7 +65,7 @@ def line_maps(cube: Floats, flux: Floats | None, grid: Grid, planes: Planes, bea
     smooth = np.maximum(smooth if smooth.sum() >= 0 else -smooth, 0)
     strength, level = (part.sum(axis=(1, 2), dtype=float) for part in (excess, continuum))
     origin = _moments(continuum, grid) / level[:, np.newaxis]
-    position = _where_strong(_moments(excess, grid).T, strength * line.inside).T
+    position = _where_strong(_moments(excess, grid).T, strength * line.inside * (abs(strength) > _WEAKEST * level)).T
     return LineMaps(
         cube=excess,
         flux=np.tensordot(width, excess[line.inside], 1),
@@ -90,8 +93,11 @@ def _estimate_flux(cube: Floats, grid: Grid, planes: Planes, beam: Beam, line: L
     """
     continuum = convolve(_continuum(cube, planes, line)[line.inside], beam, grid, _SMOOTHING)
     seen = convolve(cube[line.inside], beam, grid, _SMOOTHING)
-    bright = continuum >= _BRIGHT * continuum.max(axis=(1, 2), keepdims=True)
-    dilution = np.divide(seen, continuum, out=np.ones_like(seen), where=bright).min(axis=(1, 2))
+    for share in _BRIGHT:
+        bright = continuum >= share * continuum.max(axis=(1, 2), keepdims=True)
+        dilution = np.divide(seen, continuum, out=np.ones_like(seen), where=bright).min(axis=(1, 2))
+        if dilution.min() < 1 - _WEAKEST:
+            break
     flux = np.ones(len(planes))
     flux[line.inside] = 1 / dilution.clip(0.01, 1)
     return flux

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
-from painter_cli.arrays import Floats
+from painter_cli.arrays import Floats, Integers
 from painter_cli.oifits.container import open_fits
 from painter_cli.oifits.observables import OBSERVABLES, Kind
 from painter_cli.products.cube import read_solution
@@ -20,6 +20,13 @@ class StoredLine:
     flux: Floats  # (y, x), its integral over velocity
     velocity: Floats  # (y, x), km/s; NaN where the line is faint
     rows: dict[str, Floats]  # the table PHOTOCENTRES
+    rest: float  # m, the wavelength of zero velocity
+
+    @property
+    def planes(self) -> Integers:
+        """From the first to the last in which the line is strong; all of them if there is none."""
+        strong = np.flatnonzero(np.isfinite(self.rows["LINE_EAST"]))
+        return np.arange(strong[0], strong[-1] + 1) if len(strong) else np.arange(len(self.cube))
 
     @property
     def sign(self) -> int:
@@ -39,6 +46,7 @@ class StoredCube:
     flux: Floats | None  # (plane,), if the cube was scaled
     unit: str  # of that flux, as the user spelt it
     line: StoredLine | None
+    resolution_mas: float  # lambda / (2 Bmax)
 
 
 def read_stored(path: Path) -> StoredCube:
@@ -51,7 +59,7 @@ def stored_cube(hdus: fits.HDUList, path: Path) -> StoredCube:
     solution, header, line = read_solution(hdus, path), hdus[0].header, None
     if "PHOTOCENTRES" in hdus:
         cube, flux, velocity = (np.array(hdus[name].data, np.float32) for name in ("LINE", "LINE_FLUX", "VELOCITY"))
-        line = StoredLine(cube, flux, velocity, read_numbers(hdus["PHOTOCENTRES"]))
+        line = StoredLine(cube, flux, velocity, read_numbers(hdus["PHOTOCENTRES"]), hdus["LINE"].header["RESTWAV"])
     return StoredCube(
         solution=solution,
         version=header["PNTRVER"],
@@ -59,4 +67,5 @@ def stored_cube(hdus: fits.HDUList, path: Path) -> StoredCube:
         flux=read_numbers(hdus["CHANNELS"]).get("FLUX"),
         unit=unescape(header.get("FLUXUNIT", header.get("BUNIT", "").removesuffix("/pixel"))),
         line=line,
+        resolution_mas=header.get("RESOLUT", solution.beam.minor_mas),
     )

@@ -15,6 +15,8 @@ from painter_cli.products.result import Solution
 _GLARE = 5.0  # a star hides the rest when its peak is this many times the rest's
 _WORTH_SHOWING = 0.02  # share of the flux; less than this around a star is more likely noise than a source
 _WORTH_SHOWING_BY_A_SURFACE = 0.2  # the same around a resolved star, whose own surface is of interest
+_MOSTLY_STARS = 0.9  # share of the flux in its stars from which a source is shown as a pair, with all its light
+_FAINTEST_COMPANION = 0.07  # least share of the top of the scale for a companion; more would bring up the noise
 _CORE_BEAMS = 0.5  # radius within which the light about the brightest pixel counts as the star's
 _CORE_SHARE = 0.1  # share of the flux within that radius that makes the brightest pixel a star
 _BRIGHT = 0.4  # share of the peak above which a pixel may be part of a stellar surface
@@ -56,7 +58,7 @@ class View:
 
 def star_hides_surroundings(solution: Solution) -> bool:
     """Whether the surroundings, without the star, are the better picture of the source."""
-    if solution.surroundings is None:
+    if solution.surroundings is None or _companion(solution):
         return False
     around = solution.surroundings.mean(axis=0)
     star = solution.cube.mean(axis=0) - around
@@ -69,12 +71,14 @@ def choose_view(solution: Solution, image: Floats, without_star: bool = False) -
     """The view of `image` (y, x), which lies on the solution's grid."""
     grid, beam = solution.grid, solution.beam
     top, star = _top_of_scale(image, grid, beam)
+    if not without_star and (companion := _companion(solution)):
+        top, star = _top_for_a_pair(image, companion, grid, beam), None
     if without_star and solution.surroundings is not None:
         star = _centroid(solution.cube.mean(axis=0) - solution.surroundings.mean(axis=0), grid) or star
         if star and (rest := _beyond_core(image, star, grid, beam)).sum() > image.sum() / 2:
             top = min(top, float(rest.max()))  # what the star left of its light in the image must not set the scale
     stretch = "linear" if star is None and _is_surface(image, grid, beam) else "sqrt"
-    marks = [*source_marks(solution), *([star] if star else [])]
+    marks = [*_stars(solution), *([star] if star else [])]
     return View(stretch, top, _frame(image, top, marks, grid, beam), star)
 
 
@@ -85,7 +89,20 @@ def choose_planes_view(solution: Solution, planes: Floats, without_star: bool = 
 
 
 def source_marks(solution: Solution) -> list[Mark]:
-    """The stars of the table SOURCES, if there are several to tell apart."""
+    """The stars to mark. A mark says that a star is there, so sources whose verdict is poor get none."""
+    return _stars(solution) if solution.sources_quality == "good" else []
+
+
+def _companion(solution: Solution) -> Mark | None:
+    """The second brightest star, if the source is a pair, or a few stars, and little else."""
+    if not (stars := source_marks(solution)):
+        return None
+    table = solution.sources
+    return stars[1] if table["FRACTION"][table["KIND"] == "star"].sum() > _MOSTLY_STARS else None
+
+
+def _stars(solution: Solution) -> list[Mark]:
+    """The stars of the table SOURCES, brightest first, if there are several to tell apart."""
     table, grid = solution.sources, solution.grid
     if "X" not in table:
         return []
@@ -117,6 +134,16 @@ def _top_of_scale(image: Floats, grid: Grid, beam: Beam) -> tuple[float, Mark | 
     if _WORTH_SHOWING < rest.sum() / total < 1 - _CORE_SHARE and peak > _GLARE * rest.max():
         return float(rest.max()), star
     return peak, None
+
+
+def _top_for_a_pair(image: Floats, companion: Mark, grid: Grid, beam: Beam) -> float:
+    """The peak; or less, if the companion would be too faint to see and the main star has no surface to show."""
+    peak, faint = float(image.max()), float((image - _beyond_core(image, companion, grid, beam)).max())
+    return (
+        min(peak, faint / _FAINTEST_COMPANION)
+        if faint > 0 and not _is_surface(image, grid, beam)
+        else max(peak, 0) or 1.0
+    )
 
 
 def _beyond_core(image: Floats, star: Mark, grid: Grid, beam: Beam) -> Floats:

@@ -60,6 +60,22 @@ def binary(count=4, size=32, **changes):
     return replace(solution, **changes)
 
 
+SURE, DOUBTFUL = (5, 3), (-6, -4)
+
+
+def with_draws():
+    """A star, a companion at SURE with 0.2 +- 0.02 of the flux, and one at DOUBTFUL with 0.1 +- 0.05.
+
+    The draws also differ from pixel to pixel, by far more than that, in a pattern that a blur removes.
+    """
+    grid = Grid(48, 0.5)
+    star, sure, doubtful = (spot(grid, *place, 0.6) for place in ((0, 0), SURE, DOUBTFUL))
+    one, other = (np.resize(signs, (24, 1, 1)) * np.sqrt(23 / 24) for signs in ([1, -1], [1, 1, -1, -1]))
+    image, chequer = 0.7 * star + 0.2 * sure + 0.1 * doubtful, (-1) ** np.indices((48, 48)).sum(axis=0)
+    draws = image + 0.05 * one * (doubtful - star) + 0.02 * other * (sure - star) + 2 * one * chequer * sure
+    return binary(grid=grid, cube=np.tile(image, (4, 1, 1)), draws=draws, image_error=0.07)
+
+
 def star_in_ring(apart=True):
     """A star of one pixel at 2 mas East with 70 % of the flux, in a ring of radius 4 mas, on a field of 48 mas."""
     grid = Grid(96, 0.5)

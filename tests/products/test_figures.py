@@ -20,6 +20,7 @@ from painter_cli.products.cube import write_cube
 from painter_cli.products.extras import plan_extras
 from painter_cli.products.fit_points import fit_points
 from tests import made
+from tests.oifits import handmade
 from tests.products.scenes import binary, observation, outflow, spot, star_in_ring, two_sources
 
 
@@ -57,6 +58,21 @@ def test_the_beam_and_the_sources_are_drawn_where_they_are(plot):
     east, north = beam.get_patch_transform().transform((0, 1)) - beam.center
     assert (np.hypot(east, north), np.degrees(np.arctan2(east, north))) == pytest.approx((1.0, 30))
     assert marks(axes, "source") == [(0, 0), (5, 3)]
+
+
+def test_poor_sources_are_not_marked_and_marks_can_be_turned_off(plot):
+    assert not plot(binary(sources=two_sources(), source_faults=("another solution fits",))).axes[0].lines
+    for solution in (binary(sources=two_sources()), star_in_ring()):
+        assert not plot(solution, marks=False).axes[0].lines
+
+
+def test_a_pair_opens_with_both_stars_although_the_main_one_was_solved_apart(plot):
+    grid = Grid(32, 0.5)
+    companion = 0.04 * spot(grid, 5, 3, 0.6)[np.newaxis]
+    cube = companion + 0.96 * spot(grid, 0, 0, 0.3)
+    (axes,) = plot(binary(1, cube=cube, surroundings=companion, sources=two_sources()), colormap="gray").axes
+    main, faint = colours(axes, (0, 0), (5, 3))[:, 0]
+    assert main == 1 and 0.2 < faint < 0.5 and not marks(axes, "star")
 
 
 @pytest.mark.parametrize("apart", [True, False])
@@ -104,6 +120,36 @@ def test_the_receding_clump_is_red_and_the_approaching_one_blue(plot):
     )
     east, south = colours(plot(solution, "line", extras).axes[1], (4, 0), (0, -3))
     assert east.argmax() == 0 and south.argmax() == 2
+
+
+def test_the_line_that_a_run_found_is_drawn_without_its_range(tmp_path):
+    """The data change in 4 channels, in a band of 14,000 km/s."""
+    wave = np.linspace(2.1e-6, 2.2e-6, 200)
+    hdus = handmade.binary(wave=wave)
+    line = abs(wave - 2.166e-6) < 1e-9
+    hdus["OI_VIS2"].data["VIS2DATA"][:, line] *= np.linspace(0.5, 1.1, len(hdus["OI_VIS2"].data))[:, np.newaxis]
+    hdus["OI_T3"].data["T3PHI"][:, line] += 30
+    settings = {"image.start": "dirac", "image.size": 32, "solver.iterations": 20, "data.use": ["v2", "t3phi"]}
+    settings |= {"regularization.tune": False, "calibration.learn": False, "output.sources": False}
+    result = painter_cli.reconstruct(handmade.save(hdus, tmp_path / "obs.oifits"), settings, threads=1)
+    shown = [float(axes.get_title()[:-3]) for axes in result.plot("channels").axes[:-1]]
+    assert 2.163 < min(shown) < 2.166 < max(shown) < 2.169
+    assert 400 < np.ptp(result.plot("line").axes[2].get_xlim()) < 2000
+
+
+def test_a_line_is_mapped_in_a_range_that_is_given_afterwards(plot):
+    figure = plot(outflow()[0], "line", wavelength_um=(2.163, 2.169))
+    east, south = colours(figure.axes[1], (4, 0), (0, -3))
+    assert east.argmax() == 0 and south.argmax() == 2
+    assert figure.axes[2].lines[1].get_ydata().max() == pytest.approx(1 / 2, rel=0.1)
+
+
+def test_a_line_that_brightens_the_core_is_still_measured(plot):
+    grid, share = Grid(32, 0.5), np.array([0, 0, 0.3, 0.3, 0, 0]).reshape(-1, 1, 1)
+    star = spot(grid, 0, 0, 0.6)
+    cube = (0.75 * star + 0.25 * spot(grid, 5, 3, 0.6) + share * star) / (1 + share)
+    figure = plot(binary(6, cube=cube), "line", wavelength_um=(2.15, 2.25))
+    assert figure.axes[2].lines[1].get_ydata().max() == pytest.approx(0.3, rel=0.01)
 
 
 def test_the_fit_takes_a_logarithmic_axis_when_v2_is_low(plot):

@@ -1,12 +1,14 @@
 import io
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from astropy.io import fits
 from PIL import Image
 
+from painter_cli import __version__
 from painter_cli.assessment.beam import Beam
 from painter_cli.config.schema import Config, OutputConfig
 from painter_cli.grid import Grid
@@ -95,6 +97,29 @@ def test_page_shows_the_sources_and_the_calibration(full_page):
     assert "<th>East (mas)</th><td>0</td><td>5.012 ± 0.012</td>" in full_page and "Skew" not in full_page
     for words in ("<td>4.2</td><td>3</td>", "<td>2014-12-09</td><td>12.3</td>", "0.97 after calibration", "0.004."):
         assert words in full_page
+
+
+def test_the_methods_paragraph_describes_this_cube(tmp_path):
+    config = '[regularization]\ntotal_variation = 0.05\nspatial = 0.0\nchromatic = "auto"\ntune = true\n'
+    solution = binary(config=config, observed=Observed((57000.2, 57000.3), "PIONIER"), calibrated_chi2={"v2": 0.97})
+    text = re.search('id="methods">(.*)</p>', report(tmp_path, solution))[1]
+    resolution = 0.5 / max(np.hypot(*fit.frequency.T).max() for fit in solution.fit.values())
+    for words in (
+        f"HD 1 with painter {__version__}",
+        "200 squared visibilities and 120 closure phases from PIONIER (2014-12-09).",
+        "4 planes covering 2 to 2.4 µm",
+        f"is {resolution:.3g} mas",
+        "100 iterations of ADMM, under positivity and total variation (weight 0.05).",
+        "1.05 for the squared visibilities and 1.50 for the closure phases (0.97 once",
+    ):
+        assert words in text
+    assert "poor" not in text
+
+
+def test_the_report_and_the_citation_file_cite_one_paper(full_page):
+    cff = (Path(__file__).parents[2] / "CITATION.cff").read_text(encoding="utf-8")
+    assert re.search(r"abs/(\S+)", cff)[1] in full_page and "as poor, because 9% of the flux" in full_page
+    assert re.search("  title: (.*)", cff)[1] in re.sub("[{}]", "", full_page)
 
 
 def test_users_text_stays_text(full_page):

@@ -13,7 +13,7 @@ from painter_cli.products.fit_points import fit_points
 from painter_cli.products.report import write_report
 from tests import made
 from tests.browser import chromium
-from tests.products.scenes import binary, star_in_ring
+from tests.products.scenes import DOUBTFUL, binary, star_in_ring, with_draws
 
 webdriver = pytest.importorskip("selenium.webdriver")
 Select, WebDriverWait = (
@@ -152,6 +152,26 @@ def test_contours_surround_the_star_on_a_single_plane(driver, pair):
     page["#contours"].click()
     page["#regions"].click()
     assert not page.each(".contour", "1") and page.each(".region text", "e.textContent")[:2] == ["A", "B"]
+
+
+def test_draws_can_be_shown_and_a_region_measured(driver, tmp_path):
+    page = Page(driver, report(tmp_path, with_draws()))
+    assert page.each(".significant", "1")
+    page.pointer_at(*DOUBTFUL).click().perform()
+    page["#radius"].clear()
+    page["#radius"].send_keys("3", webdriver.Keys.ENTER)
+    assert page["#flux"].text == "10.0 ± 5.0 %"
+    page.choose("#colormap", "gray")
+    page.choose("#stretch", "linear")
+    page["#draws"].click()
+    level = page.grey(*DOUBTFUL)
+    page["#draw"].send_keys(webdriver.Keys.RIGHT)
+    assert page["#shown"].text.endswith("draw 1 of 24") and page.grey(*DOUBTFUL) / level == pytest.approx(
+        1.49, abs=0.05
+    )
+    page["#plane"].send_keys(webdriver.Keys.END)
+    page["#symbols"].click()
+    assert "plane 4 of 4" in page["#shown"].text and not page.each(".significant, .measured", "1")
 
 
 def test_zoom_and_drag(driver, pair):

@@ -1,21 +1,27 @@
-"""Figures of the cube itself: the mean image, and a mosaic of channels."""
+"""Figures of the cube itself: the mean image, and mosaics of channels and of draws."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from painter_cli.arrays import Floats, Integers
+from painter_cli.assessment.beam import Beam
 from painter_cli.errors import ConfigError
 from painter_cli.planes import Planes
+from painter_cli.products.draws import SIGNIFICANT, blur, blurred, resolution_beam
 from painter_cli.products.figures import sky
 from painter_cli.products.figures.options import FigureOptions
 from painter_cli.products.figures.style import COLUMN, PAGE, literal, new_figure
+from painter_cli.products.found_line import found_line
+from painter_cli.products.light import chosen_light, planes_within
 from painter_cli.products.stored import StoredCube
-from painter_cli.products.view import choose_planes_view, choose_view, source_marks, star_hides_surroundings
+from painter_cli.products.view import View, choose_planes_view, choose_view, source_marks, star_hides_surroundings
 
 _MOST_PANELS, _MOST_COLUMNS = 20, 5
+_DRAWS_SHOWN = 7  # With the image, they fill two rows.
 _MAP, _HEIGHT = 2.25, 2.9  # inches: the side of a lone map, and the height of its figure
 
 
@@ -24,13 +30,13 @@ class _Light:
     """The planes that a figure shows, as surface brightness."""
 
     cube: Floats  # (plane, y, x), flux in a square mas
-    planes: Integers  # their indices in the whole cube
     without_star: bool
     quantity: str
 
 
 def image_figure(stored: StoredCube, options: FigureOptions) -> Figure:
-    solution, light = stored.solution, _light(stored, options)
+    solution, planes = stored.solution, planes_within(stored.solution.planes, options.wavelength_um)
+    light = _light(stored, planes, options)
     image, colours = light.cube.mean(axis=0), sky.colour_map(options.colormap)
     view = sky.as_asked(choose_view(solution, image, light.without_star), options)
     factor = sky.bin_factor(view.frame, solution.grid, _MAP)
@@ -39,8 +45,11 @@ def image_figure(stored: StoredCube, options: FigureOptions) -> Figure:
     axes = figure.add_axes((0.165, 0.145, _MAP / COLUMN, _MAP / _HEIGHT), xlabel=sky.EAST_LABEL, ylabel=sky.NORTH_LABEL)
     drawn = sky.draw_map(axes, image, solution.grid, view.frame, colours, scale, factor)
     sky.draw_beam(axes, solution.beam, view.frame)
-    sky.draw_marks(axes, view.star, source_marks(solution))
-    low, high = solution.planes.wave_min[light.planes[0]] * 1e6, solution.planes.wave_max[light.planes[-1]] * 1e6
+    if options.marks:
+        sky.draw_marks(axes, view.star, source_marks(solution))
+    if len(planes) == len(solution.planes):  # The draws say nothing of a part of the band.
+        _mark_significance(axes, stored, options)
+    low, high = solution.planes.wave_min[planes[0]] * 1e6, solution.planes.wave_max[planes[-1]] * 1e6
     places = _decimals(high - low)
     title = f"{solution.target.name}, {low:.{places}f}\N{EN DASH}{high:.{places}f} µm".removeprefix(", ")
     axes.set_title(literal(title if options.title is None else options.title))
@@ -49,58 +58,81 @@ def image_figure(stored: StoredCube, options: FigureOptions) -> Figure:
 
 
 def channels_figure(stored: StoredCube, options: FigureOptions) -> Figure:
-    """One panel a plane, on one scale. Where the planes are too many, neighbours are averaged."""
-    solution, light = stored.solution, _light(stored, options)
-    runs = _runs(solution.planes, light.planes)
+    """One panel a plane, on one scale: by default those of the line, if there is one. Too many planes are averaged."""
+    solution, planes = stored.solution, planes_within(stored.solution.planes, options.wavelength_um)
+    if (
+        options.wavelength_um is None
+        and (line := stored.line.planes if stored.line else found_line(solution)) is not None
+    ):
+        planes = line
+    light, runs = _light(stored, planes, options), _runs(solution.planes, planes)
     images = np.array([light.cube[run].mean(axis=0) for run in runs])
-    wave = np.array([solution.planes.wave[light.planes[run]].mean() for run in runs]) * 1e6
+    wave = np.array([solution.planes.wave[planes[run]].mean() for run in runs]) * 1e6
+    places = _decimals(np.diff(wave).min(initial=0.1))
     view = sky.as_asked(choose_planes_view(solution, images, light.without_star), options)
-    rows = math.ceil(len(runs) / (_MOST_COLUMNS if len(runs) > 16 else 4))
-    columns = math.ceil(len(runs) / rows)
+    return _mosaic(stored, light, images, [f"{value:.{places}f} µm" for value in wave], view, solution.beam, options)
+
+
+def draws_figure(stored: StoredCube, options: FigureOptions) -> Figure:
+    """The mean image beside others that the data allow, all blurred to the resolution and on one scale."""
+    solution = stored.solution
+    if solution.draws is None:
+        raise ConfigError("kind: this cube has no DRAWS; reconstruct it again with this version of painter")
+    if options.wavelength_um is not None:
+        raise ConfigError("wavelength_um: the draws are of the mean of all the planes, so no range can be chosen")
+    light = _light(replace(stored, flux=None), np.arange(len(solution.cube)), options)
+    image = light.cube.mean(axis=0)
+    changes = (solution.draws[:_DRAWS_SHOWN] - solution.cube.mean(axis=0)) / solution.grid.pixel_mas**2
+    images = blur(stored, np.array([image, *(image + changes)]))
+    view = sky.as_asked(choose_view(solution, image, light.without_star), options)
+    top = blur(stored, np.minimum(image, view.top)).max() if view.star else images.max()  # A star stays saturated.
+    view = replace(view, top=float(top) if top > 0 else view.top)
+    titles = ["The image", *(f"Draw {number}" for number in range(1, len(images)))]
+    figure = _mosaic(replace(stored, unit=""), light, images.clip(0), titles, view, resolution_beam(stored), options)
+    _mark_significance(figure.axes[0], stored, options)
+    return figure
+
+
+def _mark_significance(axes: Axes, stored: StoredCube, options: FigureOptions) -> None:
+    if options.contour and stored.solution.draws is not None:
+        significance = blurred(stored).significance()
+        assert significance is not None
+        sky.draw_contour(axes, significance, stored.solution.grid, SIGNIFICANT)
+
+
+def _mosaic(
+    stored: StoredCube, light: _Light, images: Floats, titles: list[str], view: View, beam: Beam, options: FigureOptions
+) -> Figure:
+    solution = stored.solution
+    rows = math.ceil(len(images) / (_MOST_COLUMNS if len(images) > 16 else 4))
+    columns = math.ceil(len(images) / rows)
     width = PAGE if columns > 1 else COLUMN
     inches = (width - 1.35) / columns  # the labels and the colour bar take the rest
     factor = sky.bin_factor(view.frame, solution.grid, inches)
     scale = sky.colour_scale(view.stretch, sky.binned_top(images, view.top, factor))
-    colours, places = sky.colour_map(options.colormap), _decimals(np.diff(wave).min(initial=0.1))
+    colours = sky.colour_map(options.colormap)
     figure = new_figure(width, rows * (inches + 0.16) + 0.75, layout="compressed")
-    panels = [figure.add_subplot(rows, columns, number + 1) for number in range(len(runs))]
+    panels = [figure.add_subplot(rows, columns, number + 1) for number in range(len(images))]
     for number, (axes, image) in enumerate(zip(panels, images, strict=True)):
         drawn = sky.draw_map(axes, image, solution.grid, view.frame, colours, scale, factor)
-        sky.draw_marks(axes, view.star)
-        axes.set_title(f"{wave[number]:.{places}f} µm", pad=2)
+        if options.marks:
+            sky.draw_marks(axes, view.star)
+        axes.set_title(titles[number], pad=2)
         lowest, first = number // columns == rows - 1, number % columns == 0
         axes.tick_params(labelbottom=lowest, labelleft=first)
         axes.set(xlabel=sky.EAST_LABEL * lowest, ylabel=sky.NORTH_LABEL * first)
-    sky.draw_beam(panels[0], solution.beam, view.frame)
+    sky.draw_beam(panels[0], beam, view.frame)
     place = {"ax": panels, "aspect": 15 + 8 * rows, "pad": 0.02}
     sky.draw_colour_bar(drawn, light.quantity, stored.unit, images.max() > view.top, **place)
     figure.suptitle(literal(solution.target.name if options.title is None else options.title))
     return figure
 
 
-def _light(stored: StoredCube, options: FigureOptions) -> _Light:
+def _light(stored: StoredCube, planes: Integers, options: FigureOptions) -> _Light:
     solution = stored.solution
     without_star = star_hides_surroundings(solution) if options.light == "auto" else options.light == "surroundings"
-    cube = solution.surroundings if without_star else solution.cube
-    if cube is None:
-        raise ConfigError("light: this cube has no SURROUNDINGS; make it with image.point_source = true")
-    planes = _planes_within(solution.planes, options.wavelength_um)
-    flux = np.ones(len(planes)) if stored.flux is None else stored.flux[planes]
-    brightness = cube[planes] * (flux / solution.grid.pixel_mas**2).reshape(-1, 1, 1)
     quantity = ("Flux fraction" if stored.flux is None else "Flux") + ", star removed" * without_star
-    return _Light(brightness, planes, without_star, quantity)
-
-
-def _planes_within(planes: Planes, band_um: tuple[float, float] | None) -> Integers:
-    """Those centred in the band; failing that, those that reach into it."""
-    low, high = np.sort(band_um) * 1e-6 if band_um is not None else (0, np.inf)
-    for start, stop in ((planes.wave, planes.wave), (planes.wave_min, planes.wave_max)):
-        if len(inside := np.flatnonzero((stop >= low) & (start <= high))):
-            return inside
-    raise ConfigError(
-        f"wavelength_um: no plane lies from {low * 1e6:g} to {high * 1e6:g} um; "
-        f"the cube spans {planes.wave_min[0] * 1e6:.6g} to {planes.wave_max[-1] * 1e6:.6g} um"
-    )
+    return _Light(chosen_light(stored, planes, without_star) / solution.grid.pixel_mas**2, without_star, quantity)
 
 
 def _runs(planes: Planes, chosen: Integers) -> list[Integers]:

@@ -12,21 +12,36 @@ from painter_cli.errors import ConfigError
 from painter_cli.products.figures import sky
 from painter_cli.products.figures.options import FigureOptions
 from painter_cli.products.figures.style import PAGE, literal, new_figure
+from painter_cli.products.found_line import found_line, map_line
+from painter_cli.products.light import planes_within
 from painter_cli.products.stored import StoredCube, StoredLine
 from painter_cli.products.view import View, choose_view
 
 _VELOCITY_LABEL, _DOPPLER = "Velocity (km/s)", "RdBu_r"
+_CONTINUUM_SHOWN = 0.5  # The profile reaches this many widths of the line beyond it, on either side.
 
 
 def line_figure(stored: StoredCube, options: FigureOptions) -> Figure:
-    if stored.line is None:
-        raise ConfigError("kind: this cube has no line maps; make it with output.line_um set")
+    line = _line(stored, options)
     figure = new_figure(PAGE, 5.7)
     margins = {"left": 0.08, "right": 0.9, "bottom": 0.08, "top": 0.93, "wspace": 0.62, "hspace": 0.2}
     for axes, draw in zip(figure.subplots(2, 2, gridspec_kw=margins).flat, LINE_PANELS.values(), strict=True):
-        draw(axes, stored, stored.line, options)
+        draw(axes, stored, line, options)
     figure.suptitle(literal(stored.solution.target.name if options.title is None else options.title))
     return figure
+
+
+def _line(stored: StoredCube, options: FigureOptions) -> StoredLine:
+    """The cube's own maps; or else those of the range that is asked for, or of the line that the run found."""
+    if stored.line:
+        return stored.line
+    band, solution = options.wavelength_um, stored.solution
+    if (planes := found_line(solution) if band is None else planes_within(solution.planes, band)) is None:
+        raise ConfigError(
+            "kind: this cube has no line maps, and its run found no line; give the line's range as --wavelength-um, "
+            "or make the cube with output.line_um set"
+        )
+    return map_line(stored, planes)
 
 
 def _draw_flux(axes: Axes, stored: StoredCube, line: StoredLine, options: FigureOptions) -> None:
@@ -52,8 +67,12 @@ def _draw_velocity(axes: Axes, stored: StoredCube, line: StoredLine, options: Fi
 
 def _draw_profile(axes: Axes, stored: StoredCube, line: StoredLine, options: FigureOptions) -> None:
     axes.axhline(0, color="0.6", linewidth=0.6)
-    axes.plot(line.rows["VELOCITY"], line.rows["LINE_RATIO"], "k", drawstyle="steps-mid")
-    axes.set(xlabel=_VELOCITY_LABEL, ylabel="Line / continuum", box_aspect=1)
+    velocity = line.rows["VELOCITY"]
+    axes.plot(velocity, line.rows["LINE_RATIO"], "k", drawstyle="steps-mid")
+    low, high = velocity[line.planes[[0, -1]]]
+    margin = max(_CONTINUUM_SHOWN * (high - low), 2 * np.diff(velocity).min())
+    axes.set_xlim(max(low - margin, velocity[0]), min(high + margin, velocity[-1]))
+    axes.set(xlabel=f"Velocity from {line.rest * 1e6:.6g} µm (km/s)", ylabel="Line / continuum", box_aspect=1)
 
 
 def _draw_photocentres(axes: Axes, stored: StoredCube, line: StoredLine, options: FigureOptions) -> None:

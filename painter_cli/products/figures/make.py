@@ -3,13 +3,19 @@
 from matplotlib.figure import Figure
 
 from painter_cli.products.figures.fit import fit_figure
-from painter_cli.products.figures.images import channels_figure, image_figure
+from painter_cli.products.figures.images import channels_figure, draws_figure, image_figure
 from painter_cli.products.figures.line import line_figure
 from painter_cli.products.figures.options import FigureOptions
 from painter_cli.products.figures.style import house_style
 from painter_cli.products.stored import StoredCube
 
-_MAKERS = {"image": image_figure, "channels": channels_figure, "line": line_figure, "fit": fit_figure}
+_MAKERS = {
+    "image": image_figure,
+    "channels": channels_figure,
+    "line": line_figure,
+    "fit": fit_figure,
+    "draws": draws_figure,
+}
 
 
 def make_figure(stored: StoredCube, options: FigureOptions) -> Figure:

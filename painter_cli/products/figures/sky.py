@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from contourpy import contour_generator
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LogNorm, Normalize, PowerNorm
 from matplotlib.image import AxesImage
@@ -26,7 +27,7 @@ EAST_LABEL, NORTH_LABEL = "East (mas)", "North (mas)"
 BAR = (1.03, 0, 0.05, 1)
 """Where a colour bar stands, in units of its panel."""
 _PIXELS_AN_INCH = 100  # a map is binned to at most this, or a star of one pixel could vanish in print
-_MARK_COLOUR = "#4fd8ff"
+_MARK_COLOUR, _CONTOUR_COLOUR = "#4fd8ff", "#7dffa0"
 _OUTLINED = [withStroke(linewidth=1.4, foreground="black")]  # visible on any colour map
 
 
@@ -97,6 +98,16 @@ def draw_marks(axes: Axes, star: Mark | None, sources: Sequence[Mark] = ()) -> N
         place = (mark.east, mark.north)
         axes.plot(*place, "o", ms=13, mfc="none", mec=_MARK_COLOUR, mew=0.6, gid="source")
         axes.annotate(mark.label, place, (6, 5), textcoords="offset points", c=_MARK_COLOUR, path_effects=_OUTLINED)
+
+
+def draw_contour(axes: Axes, significance: Floats, grid: Grid, level: float) -> None:
+    """The outline of what stands above `level` standard deviations, with a key in the upper right corner."""
+    style: dict[str, Any] = {"color": _CONTOUR_COLOUR, "path_effects": _OUTLINED}
+    for line in contour_generator(grid.east, grid.north, significance).lines(level):
+        axes.plot(*np.asarray(line).T, linewidth=0.6, gid="significant", **style)
+    key = f"{level:g}\N{GREEK SMALL LETTER SIGMA}"
+    words = f"contour: {key}" if significance.max() > level else f"nothing reaches {key}"
+    axes.text(0.97, 0.96, words, transform=axes.transAxes, ha="right", va="top", size=7, **style)
 
 
 def binned_top(images: Floats, top: float, factor: int) -> float:

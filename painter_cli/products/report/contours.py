@@ -1,4 +1,4 @@
-"""Outlines of where an image stands out from its bootstrap scatter, as SVG paths."""
+"""Outlines of where an image stands out from the scatter of its draws or of a bootstrap, as SVG paths."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,12 +7,12 @@ import numpy as np
 from contourpy import contour_generator
 
 from painter_cli.arrays import Floats
+from painter_cli.products.draws import LEAST_SCATTER, SIGNIFICANT
 
 SIGNIFICANCE = (3, 5, 10)
 STEPS_A_PIXEL = 10
 """A path's coordinates are (column, row) in whole numbers of this part of a pixel."""
 _MOST_POINTS = 150_000  # in all the contours of one cube, which bounds the size of the page
-_LEAST_SCATTER = 1e-4  # share of the peak; empty sky has no scatter, and is not a detection
 _LONGEST_STRIDE, _LEAST_CORNERS = 4, 6  # how far an outline may be simplified
 
 
@@ -20,10 +20,14 @@ def contour_paths(cube: Floats, sigma: Floats) -> list[list[str]]:
     """For each plane, a path for each level of SIGNIFICANCE."""
     paths, budget = [], _MOST_POINTS // (len(cube) * len(SIGNIFICANCE))
     for plane, scatter in zip(cube, sigma, strict=True):
-        least = _LEAST_SCATTER * plane.max() + np.finfo(np.float32).tiny
+        least = LEAST_SCATTER * plane.max() + np.finfo(np.float32).tiny
         tracer = contour_generator(z=plane / np.maximum(scatter, least))
         paths.append([_path(tracer.lines(level), budget) for level in SIGNIFICANCE])
     return paths
+
+
+def significant_path(significance: Floats) -> str:
+    return _path(contour_generator(z=significance).lines(SIGNIFICANT), _MOST_POINTS)
 
 
 def _path(lines: Sequence[Any], budget: int) -> str:

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from painter_cli.arrays import Floats
+from painter_cli.arrays import Columns, Floats
 from painter_cli.assessment.beam import convolve
+from painter_cli.grid import Grid
+from painter_cli.products.draws import Blurred, disc
 from painter_cli.products.result import Solution
 
 _LABELS = "ABCDE"
@@ -44,3 +46,11 @@ def brightest_regions(solution: Solution) -> list[Region]:
             )
         rank[distance < 2 * radius] = -1
     return regions
+
+
+def region_table(regions: list[Region], grid: Grid, seen: Blurred) -> Columns:
+    """Each region's place, and its share of the blurred image's flux with the error from the draws."""
+    circles = np.array([(grid.east[one.column], grid.north[one.row], one.radius_mas) for one in regions])
+    fluxes = np.array([seen.flux(disc(grid, *circle)) for circle in circles], float)
+    names = ("EAST", "NORTH", "RADIUS", "FRACTION", "FRACTION_ERR")
+    return {"REGION": np.array([one.label for one in regions])} | dict(zip(names, [*circles.T, *fluxes.T], strict=True))

@@ -9,8 +9,8 @@ class Layer {
     return new Layer(fields, data, new Int16Array(await new Response(stream).arrayBuffer()));
   }
 
-  constructor(fields, {grid, packing, waves}, codes) {
-    Object.assign(this, fields, {codes, planes: waves.length, area: fields.side ** 2});
+  constructor(fields, {grid, packing}, codes) {
+    Object.assign(this, fields, {codes, planes: codes.length / fields.side ** 2, area: fields.side ** 2});
     this.pixel = grid.pixel * this.factor;
     this.eastEdge = grid.east + grid.pixel / 2;
     this.southEdge = grid.north - grid.pixel / 2;
@@ -39,6 +39,17 @@ class Layer {
     return Array.from({length: this.planes}, (_, plane) =>
       this.value(plane * this.area + row * this.side + column) * this.factor ** 2 * (this.flux?.[plane] ?? 1));
   }
+
+  // The flux in each plane of the pixels whose centres lie within a circle.
+  within(circle) {
+    const sums = new Array(this.planes).fill(0);
+    for (let index = 0; index < this.area; index++) {
+      const {east, north} = this.centre(index % this.side, Math.floor(index / this.side));
+      if (Math.hypot(east - circle.east, north - circle.north) > circle.radius) continue;
+      for (let plane = 0; plane < this.planes; plane++) sums[plane] += this.value(plane * this.area + index);
+    }
+    return sums.map(sum => sum * this.factor ** 2);
+  }
 }
 
 // Paint the part of `image` that lies in `frame`. `level` takes a pixel's value to its colour's place, from 0 to 1.
@@ -65,18 +76,21 @@ function paintSky(canvas, layer, image, frame, level, colours) {
 }
 
 // The beam, the star, and whichever sources, regions and contours are given, on the scales `x` and `y`.
-function drawMarks(area, x, y, data, {star, regions, contours, chosen}) {
+function drawMarks(area, x, y, data, {beam, star, sources, regions, contours, significant, chosen}) {
   const perMas = y(0) - y(1), place = mark => `translate(${at(x(mark.east), y(mark.north))})`;
-  const {grid, beam} = data, step = perMas * grid.pixel / data.packing.contourSteps;
-  contours.forEach((d, level) =>
-    add(area, "path", {class: `contour level${level}`, d, transform: `${place(grid)} scale(${step} ${-step})`}));
+  const {grid} = data, step = perMas * grid.pixel / data.packing.contourSteps;
+  const outline = (kind, d) =>
+    add(area, "path", {class: `contour ${kind}`, d, transform: `${place(grid)} scale(${step} ${-step})`});
+  contours.forEach((d, level) => outline(`level${level}`, d));
+  if (significant) outline("significant", significant);
   const circle = (kind, mark, radius) => {
     const group = add(area, "g", {class: kind, transform: place(mark)});
     add(group, "circle", {r: radius});
     add(group, "text", {x: 0.7 * radius + 2, y: -0.7 * radius - 2}, mark.label);
   };
-  data.sources.forEach(mark => circle("source", mark, 13));
+  sources.forEach(mark => circle("source", mark, 13));
   regions.forEach(mark => circle("region", mark, mark.radius * perMas));
+  if (chosen.radius) circle("measured", chosen, chosen.radius * perMas);
   if (star) add(area, "path", {class: "star", d: "M0-7 2-2 7-2 3 1 4 6 0 3-4 6-3 1-7-2-2-2Z", transform: place(star)});
   add(area, "path", {class: "chosen", d: "M-10 0h6M10 0h-6M0-10v6M0 10v-6", transform: place(chosen)});
   const inset = 10 + Math.min(beam.major_mas * perMas / 2, (x.to - x.from) / 2);

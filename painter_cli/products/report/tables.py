@@ -13,6 +13,7 @@ _COLUMNS = {
     "NORTH": ("North (mas)", 1),
     "DIAMETER": ("Diameter (mas)", 1),
     "FRACTION": ("Flux (%)", 100),
+    "RADIUS": ("Radius (mas)", 1),
     "SEPARATION": ("Separation (mas)", 1),
     "ANGLE": ("Position angle (deg)", 1),
     "RATIO": ("Flux ratio", 1),

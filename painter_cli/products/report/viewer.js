@@ -6,13 +6,19 @@
   const DRAG = 4;  // a pointer that moves fewer screen pixels than this has clicked
   const data = JSON.parse(byId("viewer-data").textContent), sky = byId("sky");
   const layers = await Promise.all(data.layers.map(fields => Layer.unpack(fields, data)));
+  const draws = data.draws && await Layer.unpack(data.draws, data);
   let layer, frame, chosen;
 
   const plane = () => byId("mean").checked ? null : byId("plane").valueAsNumber;
-  const peak = () => plane() === null ? layer.meanPeak : layer.peak || 1;
+  // The number of the draw on show, where 0 is the image itself at their blur; null if the cube is on show.
+  const drawShown = () => draws && byId("draws").checked ? byId("draw").valueAsNumber : null;
+  const peak = () => drawShown() !== null ? draws.peak : plane() === null ? layer.meanPeak : layer.peak || 1;
+  const radius = () => draws ? Math.max(byId("radius").valueAsNumber, 0) || 0 : 0;
 
   function resetTop() {
-    byId("top").value = Math.log10((plane() === null ? layer.view.top : layer.planeTop) / peak());
+    const ofDraws = layer.isLine ? peak() : layer.drawTop;
+    const top = drawShown() !== null ? ofDraws : plane() === null ? layer.view.top : layer.planeTop;
+    byId("top").value = Math.log10(top / peak());
   }
 
   function openLayer() {
@@ -49,7 +55,8 @@
     Object.assign(sky, {width: size, height: size});
     Object.assign(sky.style, {left: `${LEFT}px`, top: `${TOP}px`});
     sky.classList.toggle("zoomed", frame.side < layer.view.frame.side);
-    paintSky(sky, layer, plane() === null ? layer.mean : layer.plane(plane()), frame, v => toLevel(v / top), colours);
+    const other = drawShown(), painted = other === null ? layer : draws, number = other ?? plane();
+    paintSky(sky, painted, number === null ? layer.mean : painted.plane(number), frame, v => toLevel(v / top), colours);
 
     const x = linearScale(frame.east + half, frame.east - half, LEFT, LEFT + size, 45);
     const y = linearScale(frame.north - half, frame.north + half, TOP + size, TOP, 45);
@@ -57,13 +64,33 @@
     drawAxes(svg, x, y, "\u2190 East (mas)", "North (mas) \u2192");
     drawBar(x, TOP + size + 44, share, colours, toLevel);
     const single = data.waves.length === 1 ? 0 : plane();
-    const contours = (byId("contours").checked && single !== null && layer.contours?.[single]) || [];
-    const regions = byId("regions").checked ? data.regions : [], area = clipped(svg, x, y);
+    // The draws' contour belongs to the mean of the planes, and the bootstrap's contours to single planes.
+    const ofMean = draws && (other !== null || (!layer.isLine && (single === null || data.waves.length === 1)));
+    const outlined = byId("contours").checked, marked = byId("symbols").checked, area = clipped(svg, x, y);
     area.id = "marks";
-    drawMarks(area, x, y, data, {star: layer.view.star, regions, contours, chosen});
-    byId("shown").textContent = `${layer.name}: ` + (single === null
+    drawMarks(area, x, y, data, {
+      beam: other === null ? data.beam : draws.beam,
+      star: marked && layer.view.star,
+      sources: marked ? data.sources : [],
+      regions: byId("regions").checked ? data.regions : [],
+      contours: (outlined && !ofMean && single !== null && layer.contours?.[single]) || [],
+      significant: outlined && ofMean && draws.contour,
+      chosen: {...chosen, radius: marked && radius(), label: ""},
+    });
+    const ofCube = `${layer.name}: ` + (single === null
       ? `mean of ${data.waves.length} planes`
       : `${short(data.waves[single])} \u00b5m, plane ${single + 1} of ${data.waves.length}`);
+    byId("shown").textContent = other === null
+      ? ofCube : `All light, blurred: ${other ? `draw ${other} of ${draws.planes - 1}` : "the image"}`;
+  }
+
+  // The flux in the circle about the chosen pixel, with the standard deviation of that flux over the draws.
+  function measure() {
+    const [flux, ...others] = draws.within({...chosen, radius: radius()}).map(share => 100 * share);
+    const sum = values => values.reduce((a, b) => a + b), mean = sum(others) / others.length;
+    const error = Math.sqrt(sum(others.map(value => (value - mean) ** 2)) / (others.length - 1));
+    const places = Math.min(Math.max(1 - Math.floor(Math.log10(error)), 0), 4);
+    byId("flux").textContent = `${flux.toFixed(places)} \u00b1 ${error.toFixed(places)} %`;
   }
 
   function drawSpectrum() {
@@ -82,6 +109,7 @@
   function draw() {
     drawMap();
     drawSpectrum();
+    if (draws) measure();
   }
 
   // The frame stays within the field.
@@ -149,10 +177,18 @@
   byId("layer").addEventListener("input", openLayer);
   byId("mean").addEventListener("input", resetTop);
   byId("plane").addEventListener("input", () => {
-    if (!byId("mean").checked) return;
+    if (!byId("mean").checked && drawShown() === null) return;
     byId("mean").checked = false;
+    if (draws) byId("draws").checked = false;
     resetTop();
   });
+  byId("draws")?.addEventListener("input", resetTop);
+  byId("draw")?.addEventListener("input", () => {
+    if (byId("draws").checked) return;
+    byId("draws").checked = true;
+    resetTop();
+  });
+  byId("viewer").addEventListener("submit", event => event.preventDefault());
   byId("viewer").addEventListener("input", draw);
 
   openLayer();
