@@ -14,6 +14,7 @@ from painter_cli.assessment.beam import Beam, convolve
 from painter_cli.errors import ConfigError
 from painter_cli.grid import Grid
 from painter_cli.products.stored import StoredCube
+from painter_cli.products.view import View
 
 SIGNIFICANT = 3
 """The contour that marks what is significant, in standard deviations of the draws."""
@@ -53,6 +54,12 @@ def blur(stored: StoredCube, images: Floats) -> Floats:
     """Blur (..., y, x) by a round Gaussian whose FWHM is the resolution."""
     stack = images.reshape(-1, *images.shape[-2:])
     return convolve(stack, resolution_beam(stored), stored.solution.grid).reshape(images.shape)
+
+
+def blurred_top(stored: StoredCube, image: Floats, view: View) -> float | None:
+    """The top of the scale for draws of `image` that keeps a glaring star saturated; None if there is no such star."""
+    glares = view.star or view.top < image.max()
+    return float(blur(stored, np.minimum(image, view.top)).max()) if glares else None
 
 
 def resolution_beam(stored: StoredCube) -> Beam:

@@ -29,7 +29,9 @@ def pair(tmp_path):
         observation(tmp_path / "in" / f"{name}.fits", name)
 
 
-@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ("number", "code"), [(signal.SIGHUP, 129), (signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
+)
 def test_a_stopped_batch_leaves_no_process_and_no_lock(pair, tmp_path, painter, number, code):
     with started(tmp_path, *BATCH, *ENDLESS, "--jobs", 2) as batch:
         wait_for(lambda: len(reconstructions(batch)) == 2)

@@ -18,6 +18,7 @@ from painter_cli.products.extras import plan_extras
 from painter_cli.products.observed import Observed
 from painter_cli.products.report import thumbnail_png, write_report
 from painter_cli.products.report.advice import advice
+from painter_cli.products.report.methods import BIBTEX
 from painter_cli.products.report.regions import brightest_regions
 from tests.products.scenes import binary, fit_points, observation, outflow, spot, star_in_ring, two_sources
 
@@ -119,6 +120,7 @@ def test_the_methods_paragraph_describes_this_cube(tmp_path):
 def test_the_report_and_the_citation_file_cite_one_paper(full_page):
     cff = (Path(__file__).parents[2] / "CITATION.cff").read_text(encoding="utf-8")
     assert re.search(r"abs/(\S+)", cff)[1] in full_page and "as poor, because 9% of the flux" in full_page
+    assert BIBTEX in (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
     assert re.search("  title: (.*)", cff)[1] in re.sub("[{}]", "", full_page)
 
 

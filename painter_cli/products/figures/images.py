@@ -11,7 +11,7 @@ from painter_cli.arrays import Floats, Integers
 from painter_cli.assessment.beam import Beam
 from painter_cli.errors import ConfigError
 from painter_cli.planes import Planes
-from painter_cli.products.draws import SIGNIFICANT, blur, blurred, resolution_beam
+from painter_cli.products.draws import SIGNIFICANT, blur, blurred, blurred_top, resolution_beam
 from painter_cli.products.figures import sky
 from painter_cli.products.figures.options import FigureOptions
 from painter_cli.products.figures.style import COLUMN, PAGE, literal, new_figure
@@ -85,8 +85,7 @@ def draws_figure(stored: StoredCube, options: FigureOptions) -> Figure:
     changes = (solution.draws[:_DRAWS_SHOWN] - solution.cube.mean(axis=0)) / solution.grid.pixel_mas**2
     images = blur(stored, np.array([image, *(image + changes)]))
     view = sky.as_asked(choose_view(solution, image, light.without_star), options)
-    top = blur(stored, np.minimum(image, view.top)).max() if view.star else images.max()  # A star stays saturated.
-    view = replace(view, top=float(top) if top > 0 else view.top)
+    view = replace(view, top=blurred_top(stored, image, view) or max(float(images.max()), 0) or view.top)
     titles = ["The image", *(f"Draw {number}" for number in range(1, len(images)))]
     figure = _mosaic(replace(stored, unit=""), light, images.clip(0), titles, view, resolution_beam(stored), options)
     _mark_significance(figure.axes[0], stored, options)

@@ -16,8 +16,7 @@
   const radius = () => draws ? Math.max(byId("radius").valueAsNumber, 0) || 0 : 0;
 
   function resetTop() {
-    const ofDraws = layer.isLine ? peak() : layer.drawTop;
-    const top = drawShown() !== null ? ofDraws : plane() === null ? layer.view.top : layer.planeTop;
+    const top = drawShown() !== null ? layer.drawTop || peak() : plane() === null ? layer.view.top : layer.planeTop;
     byId("top").value = Math.log10(top / peak());
   }
 

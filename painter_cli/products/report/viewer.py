@@ -11,7 +11,7 @@ import matplotlib
 import numpy as np
 
 from painter_cli.arrays import Floats
-from painter_cli.products.draws import Blurred, blur, resolution_beam
+from painter_cli.products.draws import Blurred, blurred_top, resolution_beam
 from painter_cli.products.figures.options import COLORMAP
 from painter_cli.products.report.contours import STEPS_A_PIXEL, contour_paths, significant_path
 from painter_cli.products.report.regions import Region
@@ -69,7 +69,7 @@ def _layers(stored: StoredCube) -> list[dict[str, Any]]:
     if line := stored.line:
         unit = "Line / continuum" if stored.flux is None else spectrum["unit"]
         layer = _layer(f"Line {line.name}, without the continuum", stored, line.sign * line.cube, None)
-        layers.append(layer | {"flux": None, "unit": unit, "isLine": True})
+        layers.append(layer | {"flux": None, "unit": unit, "isLine": True, "drawTop": None})
     return layers
 
 
@@ -82,7 +82,7 @@ def _layer(
         "name": name,
         "view": asdict(view),
         "planeTop": choose_planes_view(solution, cube, without_star).top,
-        "drawTop": float(blur(stored, np.minimum(mean, view.top)).max()),
+        "drawTop": None if solution.draws is None else blurred_top(stored, mean, view),
         "contours": None if sigma is None else contour_paths(cube, sigma),
     }
 
