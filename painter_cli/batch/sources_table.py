@@ -29,6 +29,7 @@ _OF_THE_JOB = {  # The field of the summary, its type, its unit and its meaning.
         None,
         "flux ratio of the faintest further companion that would be seen",
     ),
+    "STATUS": ("status", str, None, "'earlier' if the job is no part of the latest batch"),
 }
 
 

@@ -80,6 +80,10 @@ def test_the_index_counts_only_current_jobs_and_gives_the_chi_square_of_the_verd
     write_summary(store, rows, {})
     text = " ".join(re.sub("<.*?>", "", (tmp_path / "index.html").read_text()).split())
     assert "1 good, 0 poor, 0 failed, 1 earlier, 1 superseded" in text and "χ² V2 0.86 (50.30 as given)" in text
+    assert set(Table.read(tmp_path / "sources.ecsv").iterrows("JOB", "STATUS")) == {
+        ("current", "done"),
+        ("excluded", "earlier"),
+    }
 
 
 def test_an_empty_batch_has_a_table_too(tmp_path):
