@@ -5,6 +5,9 @@ from datetime import UTC, datetime, timedelta
 
 _MJD_ZERO = datetime(1858, 11, 17)
 
+NIGHT_GAP_DAYS = 0.35
+"""So long a time without data parts two nights."""
+
 
 def to_mjd(time: datetime) -> float:
     """A time without a zone is taken as UTC."""

@@ -8,17 +8,14 @@ import numpy as np
 from painter_cli.arrays import Floats
 from painter_cli.assessment.misfits import Grouping, Squares
 from painter_cli.model.instrument import TERMS, Instrument
-from painter_cli.model.prediction import Visibility, predict
-from painter_cli.oifits.measurements import Block
-from painter_cli.oifits.observables import OBSERVABLES, T3PHI, Kind
+from painter_cli.oifits.observables import OBSERVABLES, Kind
 from painter_cli.planes import Planes
-from painter_cli.tuning.error_sizes import LARGEST
+from painter_cli.tuning.noise import LARGEST
 
 WORST_FIT = 2.0  # reduced chi-square after the calibration terms, without the outliers
 _OUTLIERS = 0.03  # This share of the data is left out of that chi-square, the worst first.
 _WORST_PLANE = 3.0  # the same for a single plane, beyond what its few data would scatter by
 _CULPRIT = 2.5  # A group is named if its chi-square is this many times that of the rest.
-_OTHER_SIGN = 4.0  # Phases are said to have the other sign if that lowers their chi-square by this factor.
 
 
 def fit_faults(calibrated: dict[Kind, Squares], planes: Planes, grouping: Grouping) -> list[str]:
@@ -50,28 +47,6 @@ def calibration_faults(instrument: Instrument, given: Sequence[str]) -> list[str
         for name in TERMS
         if name in words and name not in given and getattr(sizes, name) >= 0.97 * getattr(LARGEST, name)
     ]
-
-
-def sign_faults(blocks: Sequence[Block], skies: Sequence[Visibility]) -> list[str]:
-    """Instruments whose closure phases contradict each other's in sign, by any of several skies that fit."""
-    closures = [block for block in blocks if block.observable is T3PHI]
-    if len({(block.instrument, block.file) for block in closures}) < 2:
-        return []
-    for sky in skies:
-        sums: dict[str, Floats] = {}
-        for block, prediction in zip(closures, predict(closures, sky), strict=True):
-            both = [np.log1p(block.residuals(sign * prediction.model)[block.usable] ** 2 / 16) * 16 for sign in (1, -1)]
-            sums[block.instrument] = sums.get(block.instrument, 0) + np.array([*np.sum(both, axis=1), len(both[0])])
-        sides = [[name for name, s in sums.items() if _OTHER_SIGN * max(s[own], s[2]) < s[1 - own]] for own in (0, 1)]
-        if all(sides):
-            usual, odd = sorted(
-                sides, key=lambda names: (-sum(sums[name][2] for name in names), list(sums).index(names[0]))
-            )
-            return [
-                f"the fit is bad: the phases of {', '.join(odd)} fit with the other sign than those of "
-                f"{', '.join(usual)}; leave one out with data.instruments"
-            ]
-    return []
 
 
 def trimmed_mean(squares: Floats) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage, special
 
 from painter_cli.model.field import (
     LEAST_BASELINES,
@@ -15,7 +16,6 @@ from painter_cli.model.sky import SolvedSky
 from painter_cli.oifits.measurements import Block
 from painter_cli.operators.fourier import transform_once
 from painter_cli.solver.problem import Samples
-from painter_cli.tuning.start.trials import parameters_of
 
 _MOST_EDGE_FLUX, _MOST_FLUX_OUTSIDE = 0.05, 0.005  # shares of the flux
 _BASELINES_AN_ELEMENT = 1.5  # On simulated scenes thinned step by step, the error passes about 0.15 below this.
@@ -59,6 +59,17 @@ def image_faults(solved: SolvedSky, blocks: Sequence[Block], samples: Samples) -
     return faults
 
 
+def parameters_of(solved: SolvedSky, resolution_mas: float) -> float:
+    """Roughly how many numbers the sky has fitted: its components, and the resolution elements that its image fills.
+
+    Those are the exponential of the blurred image's entropy, and fewer if the image holds little flux.
+    """
+    image, pixels = solved.sky.cube.mean(axis=0, dtype=float), resolution_mas / solved.layout.grid.pixel_mas
+    blurred = ndimage.gaussian_filter(image, pixels / 2.355) + 1e-300
+    elements = float(np.exp(special.entr(blurred / blurred.sum()).sum())) / (3.08 * pixels**2)  # A point fills 1.
+    return elements * min(1.0, 10 * float(image.sum())) + len(solved.layout.components)
+
+
 def _unseen_flux(solved: SolvedSky, samples: Samples) -> float:
     """The image's flux less the most of it that any baseline sees."""
     image, frequency = solved.sky.cube.mean(axis=0), samples.frequency[samples.frequency.any(axis=1)]
@@ -70,13 +81,13 @@ def _noise_flux(solved: SolvedSky, blocks: Sequence[Block], samples: Samples) ->
     return parameters_of(solved, resolution_of(blocks)) * samples.flux_error
 
 
-def coverage_faults(solved: SolvedSky, blocks: Sequence[Block], leniency: float = 1.0) -> list[str]:
+def coverage_faults(solved: SolvedSky, blocks: Sequence[Block]) -> list[str]:
     resolution = resolution_of(blocks)
     elements = parameters_of(solved, resolution)
     farthest = max((float(np.hypot(*part.shape.position)) for part in solved.layout.components), default=0.0)
     frequency, faults = row_frequencies(blocks), []
     baselines = distinct_baselines(blocks, max(solved.layout.grid.field_mas, 16 * resolution, 3 * farthest))
-    if baselines < max(LEAST_BASELINES, _BASELINES_AN_ELEMENT * elements / leniency):
+    if baselines < max(LEAST_BASELINES, _BASELINES_AN_ELEMENT * elements):
         faults.append(
             f"the data are too few: V2 on {baselines} distinct baselines, for an image that fills {elements:.1f} "
             "resolution elements; other images would fit as well"

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from painter_cli.arrays import Booleans, Columns, Floats, Integers
+from painter_cli.dates import NIGHT_GAP_DAYS
 from painter_cli.model.instrument import Instrument, error_key, instrument_name, scale_groups
 from painter_cli.model.prediction import Prediction
 from painter_cli.oifits.measurements import Block, InputFile
@@ -15,7 +16,6 @@ from painter_cli.operators.nuisance import Marginaliser, join_nuisance
 from painter_cli.solver.data_terms.outliers import trust_in_rows
 
 _LOST = 0.3  # A row whose terms keep less than this of their prior is counted as lost.
-_NIGHT_GAP = 0.35  # days without data, which part two nights
 _ROUNDS = 3
 
 
@@ -91,7 +91,7 @@ class Grouping:
         }
         dates = np.unique(np.concatenate([block.mjd for block in blocks]))
         dates = dates[np.isfinite(dates)]
-        self._nights = dates[np.diff(dates, prepend=-np.inf) > _NIGHT_GAP]
+        self._nights = dates[np.diff(dates, prepend=-np.inf) > NIGHT_GAP_DAYS]
 
     def __call__(self, squares: Squares) -> Iterator[tuple[str, str, Booleans]]:
         """The kind of group, its name, and its data."""

@@ -10,13 +10,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from painter_cli.arrays import Floats, Integers
-from painter_cli.dates import calendar_date, spans
+from painter_cli.dates import NIGHT_GAP_DAYS, calendar_date, spans
 from painter_cli.model.instrument import Instrument, instrument_name
 from painter_cli.model.prediction import Visibility, predict
 from painter_cli.oifits.measurements import Block
 from painter_cli.operators.nuisance import Marginaliser
 
-_NIGHT_GAP_DAYS = 0.35
 _SIGMAS = 5.0
 _LEAST_CORRELATION = 0.7  # Phases follow the sky's, or their negative, if they correlate with them this well.
 _AGREEING_ROWS = 3  # A sign must rest on more rows than this, counted by their weight.
@@ -138,6 +137,6 @@ def _instruments(blocks: Sequence[Block]) -> np.ndarray:
 def _nights(blocks: Sequence[Block]) -> np.ndarray:
     """(row,): the name of each row's night; empty if it has no date."""
     mjd = np.concatenate([block.mjd for block in blocks])
-    starts = [first for first, _ in spans(np.unique(mjd[np.isfinite(mjd)]).tolist(), _NIGHT_GAP_DAYS)]
+    starts = [first for first, _ in spans(np.unique(mjd[np.isfinite(mjd)]).tolist(), NIGHT_GAP_DAYS)]
     names = np.array(["", *(f"the night {calendar_date(start)} (MJD {start:.2f})" for start in starts)])
     return names[np.where(np.isfinite(mjd), np.searchsorted(starts, mjd, side="right"), 0)]

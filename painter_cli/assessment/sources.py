@@ -8,19 +8,25 @@ import numpy as np
 
 from painter_cli.arrays import Columns, Floats
 from painter_cli.assessment.fit_faults import calibration_faults
+from painter_cli.assessment.posterior import departures
+from painter_cli.model.field import LEAST_BASELINES, distinct_baselines
 from painter_cli.model.shapes import Shape, SourceModel
-from painter_cli.tuning.start.model_search import alike, without_spots
-from painter_cli.tuning.start.parameters import Parameters
-from painter_cli.tuning.start.source_search import RIVAL, Found, needed_gain, with_faint_star
+from painter_cli.tuning.companions import point_rows
+from painter_cli.tuning.dataset import Dataset
+from painter_cli.tuning.fit import Fit, Posterior
+from painter_cli.tuning.noise import given_sizes
+from painter_cli.tuning.search import alike, faint_star_charge, wide
 
-MEASURED = ("EAST", "NORTH", "DIAMETER", "FRACTION", "SEPARATION", "ANGLE", "RATIO")
-# Robust reduced chi-squares up to which shapes explain the data: under the errors that their own residuals show, and
-# under the smaller ones of an image, which fits some of the noise as well.
-EXPLAINS, _EXPLAINS_AS_IMAGED = 2.0, 3.5
-_FAINT_SPOTS = 0.03  # share of the flux
+_ANGLES = {"ANGLE": 360, "ORIENTATION": 180, "SKEW_ANGLE": 360}  # degrees, after which each repeats
+_EXPLAINS = 2.0  # the robust reduced chi-square up to which the fit explains the data
+_RIVAL = 9.0  # Two solutions do about as well if their scores are within this: odds of about 1 in 100.
 _MINOR = 0.2  # Two solutions that differ only in extended shapes with less of the flux than this are one.
+_OUTLINE = 0.5  # A field that moves more than this share of the flux leaves the shapes as no more than a first guess.
 _LEAST_DATA_A_PARAMETER = 2
+_SNAPSHOT_FIELD = 14  # resolution elements, of the field for which a snapshot's baselines are counted
 _PLACES = 48  # at which the faintest visible companion is worked out
+_STEP = 1e-2  # of a standard deviation, over which each value's slope is taken
+_STAR_COST = 20.0  # about what the evidence charges for a faint star's place, flux and colour
 
 
 @dataclass(frozen=True)
@@ -30,47 +36,41 @@ class Sources:
     columns: Columns
     faults: tuple[str, ...]  # why SRCQUAL is poor
     contrast_limit: float | None  # flux ratio to the first row of the faintest further star that would have been seen
+    contrast_radius: float | None = None  # mas, out to which that holds
 
 
-def measure_sources(found: Found, misfit_as_imaged: float, given: Sequence[str] = ()) -> Sources:
-    """`misfit_as_imaged` is the best model's reduced chi-square under the errors that an image's residuals show.
+def measure_sources(data: Dataset, at: Posterior, fits: Sequence[Fit]) -> Sources:
+    """`at` is the linearised posterior about the first of `fits`, whose scores count from that one's."""
+    model = fits[0].model
+    shares, moved = model.seen_shares()
+    order = sorted(model.listed, key=lambda i: (model.shapes[i].profile == "background", -shares[i]))
+    faults = _faults(data, at, fits, moved)
+    columns = {"KIND": np.array([model.shapes[index].profile for index in order])} | _columns(at, order)
+    limit, radius = _contrast_limit(data, fits[0])
+    if fits[0].misfit > _EXPLAINS or not (limit := limit / float(shares[order[0]])) < 1:
+        return Sources(model, tuple(order), columns, tuple(faults), None)
+    return Sources(model, tuple(order), columns, tuple(faults), float(f"{limit:.2g}"), float(f"{radius:.3g}"))
 
-    `given` names the sizes of the errors that the config fixes.
-    """
-    fitter, best = found.search.fitter, found.fits[0]
-    model, misfit = best.model, best.misfit / fitter.count
-    order = sorted(
-        range(len(model.shapes)), key=lambda i: (model.shapes[i].profile == "background", -model.shapes[i].flux)
-    )
-    free, covariance = fitter.covariance(model)
-    values, errors = _values(model, order), _errors(free, covariance * max(misfit, 1), order)
-    shapes = [model.shapes[index] for index in order]
-    columns: Columns = {"KIND": np.array([shape.profile for shape in shapes])}
-    for name, own, error in zip(MEASURED, values.T, errors.T, strict=True):
-        columns |= {name: own, f"{name}_ERR": np.where(np.isnan(own), np.nan, error)}
-    described = [_described(shape, shapes[0]) for shape in shapes]
-    columns |= {name: np.array([row[name] for row in described]) for name in described[0]}
-    faults = []
-    if not (explained := misfit <= EXPLAINS and misfit_as_imaged <= _EXPLAINS_AS_IMAGED):
-        worst = max(misfit, misfit_as_imaged)
-        faults.append(f"simple shapes do not explain the data: their reduced chi-square is {worst:.3g}")
-    if sum(shape.flux for shape in without_spots(model, fitter.resolution).shapes) < (1 - _FAINT_SPOTS) * sum(
-        shape.flux for shape in shapes
-    ):
-        faults.append("some shapes lie on a star's disc, and only stand in for the pattern of its surface")
-    faults += calibration_faults(found.instrument, given)
-    if fitter.count < _LEAST_DATA_A_PARAMETER * len(free.start):
-        faults.append(f"{fitter.count} data are too few for the {len(free.start) - 1} numbers that describe the shapes")
-    for rival in found.fits[1:]:
-        differs = not alike(_main_shapes(rival.model), _main_shapes(model), fitter.resolution)
-        if differs and found.search.score(rival) < found.search.score(best) + RIVAL:
-            turned = alike(rival.model, model.turned(), fitter.resolution)
-            faults.append(
-                f"another solution fits about as well: {'the same after a half turn' if turned else rival.model}"
-            )
-            break
-    limit = _contrast_limit(found, free) / float(model.shares[order[0]]) if explained else math.inf
-    return Sources(model, tuple(order), columns, tuple(faults), float(f"{limit:.2g}") if limit < 1 else None)
+
+def _faults(data: Dataset, at: Posterior, fits: Sequence[Fit], moved: float) -> list[str]:
+    (best, *rivals), faults = fits, []
+    count, parameters = len(at.fitter.data.value), len(at.free.start) - 1
+    if best.misfit > _EXPLAINS:
+        faults.append(f"simple shapes do not explain the data: their reduced chi-square is {best.misfit:.3g}")
+    elif moved > _OUTLINE:
+        faults.append(f"simple shapes do not explain the data: the image has {moved:.0%} of its flux elsewhere")
+    faults += calibration_faults(best.instrument, list(given_sizes(data.config.calibration)))
+    if count < _LEAST_DATA_A_PARAMETER * parameters:
+        faults.append(f"{count} data are too few for the {parameters} numbers that describe the shapes")
+    extended = best.model.texture or any(shape.profile in ("gaussian", "ring") for shape in best.model.shapes)
+    if extended and distinct_baselines(data.blocks, _SNAPSHOT_FIELD * data.resolution) < LEAST_BASELINES:
+        faults.append("a snapshot cannot tell these extended shapes from others")
+    for rival in rivals:
+        if rival.score < _RIVAL and not alike(_main_shapes(rival.model), _main_shapes(best.model), data.resolution):
+            turned = alike(rival.model, best.model.turned(), data.resolution)
+            words = "the same after a half turn" if turned else rival.model
+            return [*faults, f"another solution fits about as well: {words}"]
+    return faults
 
 
 def _main_shapes(model: SourceModel) -> SourceModel:
@@ -78,90 +78,71 @@ def _main_shapes(model: SourceModel) -> SourceModel:
     return replace(model, shapes=tuple(shape for shape, share in pairs if shape.profile == "star" or share > _MINOR))
 
 
-def uniform_diameter(shape: Shape) -> float:
-    """For a star, that of the uniform disc with the same visibility on short baselines; otherwise the long axis."""
-    if shape.profile == "star":
-        return shape.diameter * math.sqrt(1 - shape.darkening / 5)
-    return math.nan if shape.profile == "background" else shape.diameter * (1 + shape.elongation)
-
-
-def _values(model: SourceModel, order: list[int]) -> Floats:
-    """(row, column of MEASURED)."""
-    first, rows = model.shapes[order[0]], []
-    for index in order:
-        shape = model.shapes[index]
-        east, north = (math.nan,) * 2 if shape.profile == "background" else (shape.position - first.position).tolist()
-        angle = math.degrees(math.atan2(east, north)) % 360 if east or north else math.nan
-        rows.append(
-            [
-                east,
-                north,
-                uniform_diameter(shape),
-                model.shares[index],
-                math.hypot(east, north),
-                angle,
-                shape.flux / first.flux,
-            ]
-        )
-    return np.array(rows)
-
-
-def _errors(free: Parameters, covariance: Floats, order: list[int]) -> Floats:
-    """The covariance carried to each value, through its slope along each parameter."""
-
-    def at(values: Floats) -> Floats:
-        table = _values(free.model(values), order)
-        table[:, 2] **= 2  # the fit is linear in the square of the diameter, even where that is 0
-        return table
-
-    steps, base = 1e-3 * np.sqrt(np.maximum(covariance.diagonal(), 1e-30)), at(free.start)
-    slopes = np.array([at(free.start + step) - base for step in np.diag(steps)])
-    slopes[..., 5] = (slopes[..., 5] + 180) % 360 - 180
-    slopes /= steps[:, np.newaxis, np.newaxis]
-    errors = np.sqrt(np.abs(np.einsum("prc,pq,qrc->rc", slopes, covariance, slopes)))
-    # Two errors reach as far as the square's two errors do, on the side where that is farther.
-    area, diameter = base[:, 2], np.sqrt(base[:, 2])
-    above, below = np.sqrt(area + 2 * errors[:, 2]), np.sqrt(np.maximum(area - 2 * errors[:, 2], 0))
-    errors[:, 2] = np.maximum(above - diameter, diameter - below) / 2
-    errors[:, 5] = np.minimum(errors[:, 5], 180)
-    return errors
-
-
-def _described(shape: Shape, first: Shape) -> dict[str, float]:
-    """The rest of a shape; NaN for what was not fitted."""
+def _row(shape: Shape, share: float, first: Shape, first_share: float) -> dict[str, float]:
+    """NaN for what was not fitted. Diameters are squared, as the fit is linear in that even where it is 0."""
 
     def fitted(name: str, value: float) -> float:
         return value if name in shape.free else math.nan
 
-    skew = shape.stretch @ [shape.skew_east, shape.skew_north]
+    east, north = (math.nan,) * 2 if shape.profile == "background" else (shape.position - first.position).tolist()
+    # A star's diameter is that of the uniform disc with the same visibility on short baselines.
+    uniform = math.sqrt(1 - shape.darkening / 5 + 2 * shape.width**2 / math.log(2))
+    size = uniform if shape.profile == "star" else 1 + shape.elongation
+    skew, aspect = shape.stretch @ [shape.skew_east, shape.skew_north], (1 - shape.elongation) / (1 + shape.elongation)
     return {
+        "EAST": east,
+        "NORTH": north,
+        "DIAMETER": fitted("diameter", (shape.diameter * size) ** 2),
+        "FRACTION": share,
+        "SEPARATION": math.hypot(east, north),
+        "ANGLE": math.degrees(math.atan2(east, north)) % 360 if east or north else math.nan,
+        "RATIO": share / first_share,
         "SPECTRAL_INDEX": shape.index - first.index,
         "LIMB_DIAMETER": fitted("darkening", shape.diameter),
         "DARKENING": fitted("darkening", 3 * shape.darkening / (2 + shape.darkening)),
-        "ASPECT": fitted("stretch_1", (1 - shape.elongation) / (1 + shape.elongation)),
+        "ASPECT": fitted("stretch_1", aspect),
         "ORIENTATION": fitted("stretch_1", (90 - math.degrees(math.atan2(shape.stretch_2, shape.stretch_1)) / 2) % 180),
         "WIDTH": fitted("width", shape.width),
         "SKEW": fitted("skew_east", math.hypot(shape.skew_east, shape.skew_north)),
         "SKEW_ANGLE": fitted("skew_east", math.degrees(math.atan2(*skew)) % 360),
+        "INCLINATION": fitted("skew_east", math.degrees(math.acos(aspect))),
     }
 
 
-def _contrast_limit(found: Found, free: Parameters) -> float:
-    """The share of the flux at which a further star would be believed, at nine in ten places within the search."""
-    search, best = found.search, found.fits[0]
-    fitter, samples = search.fitter, search.fitter.samples
-    base, turns = best.model.at(samples), np.arange(_PLACES) * np.pi * (3 - math.sqrt(5))
-    radii = np.geomspace(2 * fitter.resolution, max(search.radius_mas, 3 * fitter.resolution), _PLACES)
-    points = [
-        Shape("star", east=r * math.sin(a), north=r * math.cos(a))
-        for r, a in zip(radii.tolist(), turns.tolist(), strict=True)
-    ]
-    changes = fitter.whitened(
-        fitter.residuals(base, np.column_stack([best.model.alone(p).at(samples) - base for p in points]))
-    )
-    others = fitter.linearised(free, free.start)[:, 1:]
-    overlap = others.T @ changes[:, 1:]
-    explained = (overlap * np.linalg.solve(others.T @ others + np.diag(free.precision), overlap)).sum(axis=0)
-    information = float(np.quantile((changes[:, 1:] ** 2).sum(axis=0) - explained, 0.1))
-    gain = needed_gain(search, best.cost - with_faint_star(search, best).cost)
-    return math.sqrt(max(gain, search.margin(best)) / max(information, 1e-30))
+def _columns(at: Posterior, order: list[int]) -> Columns:
+    """Each value with its error, which is carried from the posterior along each of its `departures`."""
+
+    def table(values: Floats) -> dict[str, Floats]:
+        model = at.model(values)
+        shapes, shares = model.shapes, model.seen_shares()[0]
+        rows = [_row(shapes[index], shares[index], shapes[order[0]], shares[order[0]]) for index in order]
+        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+    best, steps = table(at.values), _STEP * departures(at)
+    # A step is taken both ways, since on one side a diameter of 0 cannot shrink.
+    changed, columns, slopes = [[table(at.values + sign * step) for step in steps] for sign in (1, -1)], {}, {}
+    for name, value in best.items():
+        both = np.array([[own[name] - value for own in side] for side in changed])
+        both = (both + _ANGLES[name] / 2) % _ANGLES[name] - _ANGLES[name] / 2 if name in _ANGLES else both
+        slopes[name] = np.where(np.abs(both[0]) >= np.abs(both[1]), both[0], -both[1]) / _STEP
+        error = np.minimum(np.linalg.norm(slopes[name], axis=0), _ANGLES.get(name, math.inf) / 2)
+        if name == "DIAMETER":  # Two errors reach as far as the square's two errors do, on the farther side.
+            above, below, value = np.sqrt([value + 2 * error, np.maximum(value - 2 * error, 0), value])
+            error = np.maximum(above - value, value - below) / 2
+        columns |= {name: value, f"{name}_ERR": error}
+    product = columns["EAST_ERR"] * columns["NORTH_ERR"]
+    correlation = (slopes["EAST"] * slopes["NORTH"]).sum(axis=0) / np.where(product > 0, product, np.nan)
+    return columns | {"EAST_NORTH_CORR": correlation}
+
+
+def _contrast_limit(data: Dataset, best: Fit) -> tuple[float, float]:
+    """The share of the flux at which the search would find a further star nine times in ten, and out to what radius."""
+    at = Posterior(wide(data, best.model), best)
+    at.linearise()
+    radius, turns = at.fitter.data.radius, np.arange(_PLACES) * np.pi * (3 - math.sqrt(5))
+    radii = np.geomspace(2 * data.resolution, radius, _PLACES)[:, np.newaxis]
+    changes = point_rows(at, radii * np.column_stack([np.sin(turns), np.cos(turns)]))[:, 1:]
+    taken = at.root() @ (at.rows[:, 1:].T @ changes.astype(np.float32))  # what the rest of the fit would absorb
+    information = float(np.quantile((changes**2).sum(axis=0) - (taken**2).sum(axis=0), 0.1))
+    needed = _STAR_COST + at.fitter.price(best.misfit) + faint_star_charge(at, best.misfit)
+    return (math.sqrt(needed) + 1) / math.sqrt(max(information, 1e-30)), radius

@@ -12,6 +12,7 @@ from types import FrameType
 import click
 
 from painter_cli.errors import PainterError
+from painter_cli.runtime.signals import stop_signals
 from painter_cli.version import __version__
 
 COMMANDS = ("reconstruct", "inspect", "batch", "report", "plot", "export", "simulate", "compare", "config")
@@ -62,8 +63,6 @@ def main() -> None:
     # Collecting garbage while the libraries load, and again on exit, would take a third of a second.
     gc.set_threshold(400_000)
     atexit.register(gc.freeze)
-    signal.signal(signal.SIGINT, _stop)
-    signal.signal(signal.SIGTERM, _stop)
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # `nohup` has it ignored.
-        signal.signal(signal.SIGHUP, _stop)
+    for number in stop_signals():
+        signal.signal(number, _stop)
     painter(prog_name="painter")

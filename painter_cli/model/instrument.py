@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -41,21 +41,32 @@ class Instrument:
     scales: Mapping[int, float] = field(default_factory=dict)  # by input file: standard deviation of its V2's scale
     smearing: float = 0.0  # the width over which a channel averages the fringes, in units of its EFF_BAND
     use_correlations: bool = True  # those of OI_CORR
+    # By instrument, the share by which its baselines in wavelengths are longer than the file says.
+    stretches: Mapping[str, float] = field(default_factory=dict)
 
     def sizes(self, block: Block) -> ErrorSizes:
         return self.errors.get(error_key(block), ErrorSizes())
+
+    def stretched(self, blocks: Sequence[Block]) -> list[Block]:
+        """With each instrument's baselines made to agree with the others' scale of wavelength."""
+        stretches = (self.stretches.get(instrument_name(block)) for block in blocks)
+        return [replace(b, uv=b.uv * (1 + own)) if own else b for b, own in zip(blocks, stretches, strict=True)]
 
     def own_error(self, block: Block) -> Floats:
         """(row, channel): the part of each error that the datum shares with no other."""
         shared = 0 if block.loadings is None or not self.use_correlations else (block.loadings**2).sum(axis=2)
         return self.sizes(block).factor * block.error * np.sqrt(1 - shared)
 
+    def scale_error(self, block: Block) -> float:
+        """The standard deviation of the factor by which the V2 of the block's file, or of each channel, are off."""
+        return _FREE_FLUX if block.free_flux else self.scales.get(block.file, 0.0)
+
     def nuisance(self, block: Block, row: Integers, channel: Integers, groups: Integers | None = None) -> Nuisance:
         """The terms of those data of the block. `groups` (channel,) says which share a scale; see `scale_groups`."""
         basis = unit_terms(block, row, channel) * self.sizes(block).terms
         if block.loadings is not None and self.use_correlations:
             basis = np.hstack([basis, block.loadings[row, channel] * block.error[row, channel, np.newaxis]])
-        scale = 0.0 if groups is None else _FREE_FLUX if block.free_flux else self.scales.get(block.file, 0.0)
+        scale = 0.0 if groups is None else self.scale_error(block)
         group = np.zeros(len(row), int) if groups is None else groups[channel]
         return Nuisance(np.flatnonzero(np.diff(row, prepend=-1)), basis, group, np.full(len(row), scale))
 

@@ -1,19 +1,17 @@
 """How a sky is described for one solve: an image on a grid, and a list of components beside it."""
 
-import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from painter_cli.arrays import Complexes, Floats
+from painter_cli.arrays import Booleans, Complexes, Floats
 from painter_cli.grid import Grid
 from painter_cli.model.drawing import draw
 from painter_cli.model.instrument import Instrument
 from painter_cli.model.shapes import Shape, SourceModel
+from painter_cli.model.texture import Texture
 from painter_cli.planes import Planes
 from painter_cli.solver.problem import Sky
-
-_LEAST_SWELLING = 0.1  # pixels, of a diameter across the band
 
 
 @dataclass(frozen=True)
@@ -34,47 +32,38 @@ class Layout:
     instrument: Instrument = field(default_factory=Instrument)
     components: tuple[SkyComponent, ...] = ()
     envelope: tuple[Shape, ...] = ()  # the fitted shapes that are left to the image
+    texture: Texture | None = None  # the random field that multiplies those of them that are textured
+    wave: float | None = None  # m, at which the shapes have their fluxes and sizes; None if no shapes were fitted
+    lines: tuple[tuple[float, float], ...] = ()  # the limits in m of the lines, to which the shapes were not fitted
+
+    @property
+    def continuum(self) -> Booleans:
+        """(plane,): those outside the lines, or all of them if there are none such."""
+        outside = np.ones(len(self.planes), bool)
+        for low, high in self.lines:
+            outside &= (self.planes.wave < low) | (self.planes.wave > high)
+        return outside | ~outside.any()
 
     def component_visibilities(self, frequency: Floats, wave: Floats, width: Floats) -> Complexes:
         """(component, n), each at unit flux."""
-        middle = float(self.planes.wave.mean())
-        models = (SourceModel((part.shape,), middle, self.instrument.smearing) for part in self.components)
+        models = (SourceModel((part.shape,), self._reference, self.instrument.smearing) for part in self.components)
         return np.array([model.visibility(frequency, wave, width) for model in models], complex).reshape(-1, len(wave))
 
-    def envelope_image(self) -> Floats | None:
-        """(y, x), of unit flux, as a mean over the planes; None if there is no envelope on the grid."""
-        image = sum(shape.flux * self._drawn(shape).mean(axis=0) for shape in self.envelope)
-        return image / image.sum() if isinstance(image, np.ndarray) and image.any() else None
-
-    def swelling(self) -> Floats | None:
-        """(plane, y, x): what the growth of the envelope's stars with wavelength adds to their mean image, if any."""
-        if not any(map(self._swells, self.envelope)):
-            return None
-        shapes = (*self.envelope, *(part.shape for part in self.components))
-        total = np.zeros((len(self.planes), self.grid.size, self.grid.size), np.float32)
-        for shape, share in zip(
-            self.envelope, SourceModel(shapes, self._middle).fractions(self.planes.wave).T, strict=False
-        ):
-            if self._swells(shape):
-                images = self._drawn(shape)
-                total += share[:, np.newaxis, np.newaxis] * (images - images.mean(axis=0))
-        return total
-
-    def sky_of(self, image: Floats, shares: Floats) -> Sky:
-        """A start that has a mean image of unit flux in every plane, but for the swelling."""
-        cube = np.multiply.outer(np.maximum(1 - shares.sum(axis=1), 1e-4), image).astype(np.float32)
-        return Sky(cube if (swelling := self.swelling()) is None else np.maximum(cube + swelling, 0), shares)
+    def fitted_sky(self) -> Sky:
+        """The shapes and their field on this grid and these planes: the solver's start, and its prior image."""
+        grid, count, colours = self.grid, len(self.components), np.log(self.planes.wave / self._reference)
+        shapes = (*(part.shape for part in self.components), *self.envelope)
+        shares = SourceModel(shapes, self._reference).fractions(self.planes.wave)
+        cube = np.zeros((len(self.planes), grid.size, grid.size), np.float32)
+        factors = self.texture.factors(grid.east, grid.north, colours) if self.texture else 1.0
+        for shape, share in zip(self.envelope, shares.T[count:], strict=True):
+            growth = 1 + shape.growth * colours if shape.growth else np.ones(1)
+            images = np.array([draw(replace(shape, diameter=shape.diameter * max(f, 0)), grid) for f in growth])
+            cube += share[:, np.newaxis, np.newaxis] * images * (factors if shape.textured else 1.0)
+        total = cube.sum(axis=(1, 2), dtype=float) + shares[:, :count].sum(axis=1) + 1e-30
+        cube /= total.astype(np.float32)[:, np.newaxis, np.newaxis]
+        return Sky(cube, shares[:, :count] / total[:, np.newaxis])
 
     @property
-    def _middle(self) -> float:
-        return float(self.planes.wave[0] + self.planes.wave[-1]) / 2
-
-    def _swells(self, shape: Shape) -> bool:
-        """Only a star has an edge, which the priors would hold in place."""
-        change = abs(shape.growth) * shape.diameter * math.log(self.planes.wave[-1] / self.planes.wave[0])
-        return shape.profile == "star" and change > _LEAST_SWELLING * self.grid.pixel_mas
-
-    def _drawn(self, shape: Shape) -> Floats:
-        """(plane or 1, y, x)"""
-        factors = 1 + shape.growth * np.log(self.planes.wave / self._middle) if self._swells(shape) else np.ones(1)
-        return np.array([draw(replace(shape, diameter=shape.diameter * max(f, 0)), self.grid) for f in factors])
+    def _reference(self) -> float:
+        return self.wave or float(self.planes.wave.mean())

@@ -31,7 +31,7 @@ def predict(blocks: Sequence[Block], sky: Visibility) -> list[Prediction]:
     visibilities: dict[int, Complexes] = {}
     by_channels: dict[bytes, list[int]] = {}
     for index, block in enumerate(blocks):
-        by_channels.setdefault(block.wave.tobytes() + block.band.tobytes(), []).append(index)
+        by_channels.setdefault(block.wave.tobytes() + block.relative_width.tobytes(), []).append(index)
     for group in by_channels.values():
         visibilities.update(zip(group, _visibilities([blocks[index] for index in group], sky), strict=True))
     return _with_free_flux(
@@ -41,7 +41,7 @@ def predict(blocks: Sequence[Block], sky: Visibility) -> list[Prediction]:
 
 def _visibilities(blocks: Sequence[Block], sky: Visibility) -> list[Complexes]:
     """(row, channel, leg) for blocks with the same channels. A baseline that they share is transformed once."""
-    wave, width = blocks[0].wave, blocks[0].band / blocks[0].wave
+    wave, width = blocks[0].wave, blocks[0].relative_width
     legs = np.concatenate([block.uv.reshape(-1, 2) for block in blocks])
     turned = legs[:, 0] < 0
     legs = np.where(turned[:, np.newaxis], -legs, legs)

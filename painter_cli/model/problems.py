@@ -51,8 +51,8 @@ def make_problem(blocks: Sequence[Block], layout: Layout, config: Config, suppor
         free_shifts(blocks, planes),
         support,
         components,
-        envelope=layout.envelope_image(),
-        swelling=layout.swelling(),
+        prior=_prior_image(layout, support),
+        continuum=layout.continuum,
         blend=Blend(neighbour, weight) if np.abs(weight).max() > 1e-3 else None,
         smearing=Smearing(instrument.smearing, (-grid.centre_mas[0], -grid.centre_mas[1]))
         if instrument.smearing
@@ -62,6 +62,13 @@ def make_problem(blocks: Sequence[Block], layout: Layout, config: Config, suppor
         robust=config.data.robust,
         transform=config.solver.transform,
     )
+
+
+def _prior_image(layout: Layout, support: Booleans | None) -> Floats | None:
+    if layout.wave is None and not layout.envelope:
+        return None
+    cube = layout.fitted_sky().cube
+    return cube if support is None else cube * support
 
 
 def free_shifts(blocks: Sequence[Block], planes: Planes) -> Floats:

@@ -36,7 +36,7 @@ def build_samples(blocks: Sequence[Block], planes: Planes, instrument: Instrumen
     for block, (sample, _) in zip(blocks, legs, strict=True):
         row, channel = np.nonzero(needed(block))
         wave[sample[row, channel]] = block.wave[channel, np.newaxis]
-        width[sample[row, channel]] = (block.band / block.wave)[channel, np.newaxis]
+        width[sample[row, channel]] = block.relative_width[channel, np.newaxis]
     v2, phases = _squared_moduli(blocks, legs, instrument), _phases(blocks, legs, instrument, len(frequency))
     bounds = np.searchsorted(plane, np.arange(len(planes) + 1))
     return Samples(frequency, wave, width, bounds, v2, phases, *_information(frequency, v2, phases))

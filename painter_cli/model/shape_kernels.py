@@ -100,10 +100,13 @@ def shape_visibility(
             b = table[i, STRETCH_2] * u + (1 - table[i, STRETCH_1]) * v
             scale, radius = math.pi * (1 + table[i, GROWTH] * colour[m]), a * a + b * b + 1e-30
             x = math.sqrt(scale * scale * max(table[i, AREA], 0.0) * radius) + 1e-9
-            by_shape, by_skew, along = 0j, 0j, 0.0  # by the darkening or the width, and by the skew along (a, b)
+            by_shape, by_skew, along = 0j, 0j, 0.0  # by the darkening, and by the skew along (a, b)
             if profiles[i] == STAR:
                 real, real_slope, by_darkening = _star(x, table[i, DARKENING], bessel)
-                value, slope, by_shape = complex(real), complex(real_slope), complex(by_darkening)
+                blur = _BELL * table[i, WIDTH] ** 2
+                damping = math.exp(-min(blur * x * x, 80.0)) if blur else 1.0
+                value, by_shape = complex(damping * real), complex(damping * by_darkening)
+                slope = damping * real_slope - 2 * blur * value
             elif profiles[i] == GAUSSIAN:
                 value = complex(math.exp(-min(_BELL * x * x, 80.0)))
                 slope = -2 * _BELL * value
@@ -114,7 +117,7 @@ def shape_visibility(
                 along = (table[i, SKEW_EAST] * a + table[i, SKEW_NORTH] * b) / math.sqrt(radius)
                 value = damping * complex(j0, -along * j1)
                 slope = damping * complex(-j1, -along * (j0 - j1 / x)) / x - 2 * blur * value
-                by_shape, by_skew = -2 * _BELL * table[i, WIDTH] * x * x * value, complex(0, -damping * j1)
+                by_skew = complex(0, -damping * j1)
             cycles, phasor, sinc, sinc_slope = u * table[i, EAST] + v * table[i, NORTH], 1 + 0j, 1.0, 0.0
             if cycles != 0:
                 phasor = complex(math.cos(2 * math.pi * cycles), -math.sin(2 * math.pi * cycles))
@@ -138,7 +141,7 @@ def shape_visibility(
             partial[EAST], partial[NORTH] = shift * u, shift * v
             partial[STRETCH_1], partial[STRETCH_2] = by_a * u - by_b * v, by_a * v + by_b * u
             partial[GROWTH] = factor * slope * (x * x * math.pi * colour[m] / scale)
-            partial[DARKENING] = partial[WIDTH] = factor * by_shape
+            partial[DARKENING], partial[WIDTH] = factor * by_shape, -2 * _BELL * table[i, WIDTH] * x * x * factor * value
             partial[SKEW_EAST], partial[SKEW_NORTH] = by_skew * a, by_skew * b
             for parameter in range(12):
                 if slots[i, parameter] >= 0:
@@ -151,3 +154,38 @@ def shape_visibility(
                     rows[m, slots[i, FLUX]] = share[i] * (own[i] - visibility)
                 if slots[i, INDEX] >= 0:
                     rows[m, slots[i, INDEX]] = share[i] * (own[i] - visibility) * colour[m]
+
+
+@kernel
+def shape_brightness(
+    profile: int, row: Floats, colour: float, east: Floats, north: Floats, pixel: float, out: Floats
+) -> None:
+    """Write to `out` (north, east) the flux in each pixel of one shape of unit flux, given as a `row` of the table.
+
+    Edges are softened over about a pixel, so that the image changes smoothly with the shape's parameters.
+    """
+    radius = max(math.sqrt(max(row[AREA], 0.0)) * (1 + row[GROWTH] * colour) / 2, 0.3 * pixel)
+    determinant, step = 1 - row[STRETCH_1] ** 2 - row[STRETCH_2] ** 2, pixel / radius
+    p, q, r = 1 - row[STRETCH_1], -row[STRETCH_2], 1 + row[STRETCH_1]
+    unit, scale = step * step / (math.pi * determinant), 1 / (radius * determinant)
+    variance = 2 * _BELL * row[WIDTH] ** 2 + (0.4 * step) ** 2
+    for j in range(len(north)):
+        for i in range(len(east)):
+            a, b = (east[i] - row[EAST]) * scale, (north[j] - row[NORTH]) * scale
+            x, y = p * a + q * b, q * a + r * b
+            distance, value = math.sqrt(x * x + y * y), 0.0  # It is 1 on the limb, the ridge or the half maximum.
+            if profile == GAUSSIAN:
+                value = math.log(2) * math.exp(-math.log(2) * min(distance * distance, 80.0))
+            elif profile == STAR:
+                inside = min(max(0.5 + (1 - distance) / (1.6 * step), 0.0), 1.0)
+                cover, depth = inside * inside * (3 - 2 * inside), 1 - distance * distance
+                cosine = math.sqrt((depth + math.sqrt(depth * depth + 0.25 * step * step)) / 2)
+                value = cover * (1 - row[DARKENING] + 1.5 * row[DARKENING] * cosine)
+            elif (distance - 1) ** 2 < 60 * variance:
+                # A circle blurred by a Gaussian, with rational approximations to the Bessel functions I0 and I1.
+                z = distance / variance
+                i0 = (1 + 0.24273 * z * z) / (1 + 0.43023 * z * z) / math.sqrt(math.sqrt(1 + z * z / 4)) / 2
+                i0 *= 1 + math.exp(-2 * z) if z < 6 else 1.0
+                skew = (row[SKEW_EAST] * x + row[SKEW_NORTH] * y) / (variance * (0.5 + math.sqrt(z * z + 2.25)))
+                value = math.exp(-((distance - 1) ** 2) / (2 * variance)) * i0 * max(1 + skew, 0.0) / (2 * variance)
+            out[j, i] = unit * value

@@ -8,10 +8,12 @@ from typing import Any, Literal, cast
 import numpy as np
 
 from painter_cli.arrays import Complexes, Floats, Integers
-from painter_cli.model.shape_kernels import PARAMETERS, PROFILES, bessel_table, shape_visibility
+from painter_cli.model.shape_kernels import PARAMETERS, PROFILES, bessel_table, shape_brightness, shape_visibility
+from painter_cli.model.texture import Texture
 from painter_cli.solver.problem import Samples
 
 Profile = Literal["star", "gaussian", "ring", "background"]
+_PIXELS = 64  # on a side of the field's window, over which its flux is summed
 _REACH = {"star": 0.5, "gaussian": 1.12, "ring": 0.5, "background": 0.0}  # diameters, which hold 97 % of the flux
 
 
@@ -29,11 +31,13 @@ class Shape:
     stretch_2: float = 0.0
     growth: float = 0.0  # the diameter is multiplied by 1 + growth x log(wavelength / reference)
     darkening: float = 0.0  # share of a star's flux whose brightness falls as the cosine of the angle from the centre
-    width: float = 0.0  # FWHM of a ring, in diameters
+    width: float = 0.0  # FWHM of a ring, or of the blur of a star's limb, in diameters
     skew_east: float = 0.0  # a ring's brightness goes as 1 + skew . direction
     skew_north: float = 0.0
     free: tuple[str, ...] = ()  # which of the above a fit may change
     centred: bool = False  # whether it is expected to lie about the origin, as a disc does about its star
+    textured: bool = False  # whether the model's random field multiplies it
+    haze: bool = False  # whether it is only faint light round the others, from which that field can draw new structure
 
     @property
     def position(self) -> Floats:
@@ -73,6 +77,7 @@ class SourceModel:
     shapes: tuple[Shape, ...]
     wave: float  # m, the reference wavelength
     smearing: float = 0.0  # the width over which a channel averages the fringes, in units of its EFF_BAND
+    texture: Texture | None = None  # The methods below give the shapes' visibilities and shares without it.
 
     @cached_property
     def table(self) -> Floats:
@@ -88,9 +93,9 @@ class SourceModel:
     def with_table(self, table: Floats, smearing: float) -> "SourceModel":
         shapes = []
         for shape, (flux, area, *rest) in zip(self.shapes, table.tolist(), strict=True):
-            values = shape.profile, math.exp(flux), math.sqrt(max(area, 0)), *rest, shape.free, shape.centred
-            shapes.append(Shape(*cast("Any", values)))
-        return SourceModel(tuple(shapes), self.wave, smearing)
+            values = shape.profile, math.exp(flux), math.sqrt(max(area, 0)), *rest
+            shapes.append(Shape(*cast("Any", (*values, shape.free, shape.centred, shape.textured, shape.haze))))
+        return SourceModel(tuple(shapes), self.wave, smearing, self.texture)
 
     def fractions(self, wave: Floats) -> Floats:
         """(wavelength, shape): each shape's share of the flux."""
@@ -102,12 +107,33 @@ class SourceModel:
         """(shape,), at the reference wavelength."""
         return self.fractions(np.array([self.wave]))[0]
 
+    def seen_shares(self) -> tuple[Floats, float]:
+        """The same with the field, and with the haze shared among the shapes that it surrounds.
+
+        Also gives the share of all the flux that lies where the listed shapes alone would not put it.
+        """
+        if (texture := self.texture) is None:
+            return self.shares, 0.0
+        offsets, image = texture.width * (np.arange(_PIXELS) + 0.5 - _PIXELS / 2) / _PIXELS, np.empty((_PIXELS,) * 2, "f4")
+        east, north, flux = texture.east + offsets, texture.north + offsets, self.shares
+        factors, smooth, seen = texture.factors(east, north, np.zeros(1))[0], np.zeros(image.shape), np.zeros(image.shape)
+        for index in (index for index, shape in enumerate(self.shapes) if shape.textured):
+            shape_brightness(self.profiles[index], self.table[index], 0.0, east, north, texture.width / _PIXELS, image)
+            added = np.sum(image * (factors - 1), dtype=float)
+            seen += flux[index] * image * factors
+            flux[index] *= max(1 + added, 1e-9)
+            smooth += flux[index] * image * (not self.shapes[index].haze)
+        haze = np.array([shape.haze for shape in self.shapes])
+        lit = flux * [shape.textured for shape in self.shapes] * ~haze
+        shares = np.where(haze, 0, flux + flux[haze].sum() * lit / (lit.sum() or 1))
+        return shares / flux.sum(), float(np.maximum(seen - smooth, 0).sum() / flux.sum())
+
     def visibility(self, frequency: Floats, wave: Floats, width: Floats) -> Complexes:
         """At `frequency` (n, 2) in cycles/mas, for channels at `wave` (n,) of relative `width` (n,)."""
         slots, out = np.full(self.table.shape, -1), np.empty(len(wave), complex)
         arrays = np.ascontiguousarray(frequency), np.log(wave / self.wave), np.ascontiguousarray(width)
         shape_visibility(
-            self.profiles, self.table, self.smearing, slots, *arrays, bessel_table(), out, np.empty((0, 0), complex)
+            self.profiles, self.table, self.smearing, slots, *arrays, bessel_table(), out, np.empty((0, 0), "c8")
         )
         return out
 
@@ -115,7 +141,7 @@ class SourceModel:
         return self.visibility(samples.frequency, samples.wave, samples.width)
 
     def alone(self, shape: Shape) -> "SourceModel":
-        return replace(self, shapes=(shape,))
+        return replace(self, shapes=(shape,), texture=None)
 
     def plus(self, shape: Shape) -> "SourceModel":
         """With one more shape, whose `flux` is taken as its share of the new total."""
@@ -125,8 +151,10 @@ class SourceModel:
     def with_shape(self, index: int, shape: Shape) -> "SourceModel":
         return replace(self, shapes=(*self.shapes[:index], shape, *self.shapes[index + 1 :]))
 
-    def brighter_than(self, share: float) -> "SourceModel":
-        return replace(self, shapes=tuple(s for s, own in zip(self.shapes, self.shares, strict=True) if own > share))
+    @property
+    def listed(self) -> list[int]:
+        """The shapes that describe the source: all but the haze."""
+        return [index for index, shape in enumerate(self.shapes) if not shape.haze]
 
     def turned(self) -> "SourceModel":
         """The same source after half a turn, which V2 cannot tell from it."""
@@ -134,7 +162,7 @@ class SourceModel:
             replace(s, east=-s.east, north=-s.north, skew_east=-s.skew_east, skew_north=-s.skew_north)
             for s in self.shapes
         )
-        return replace(self, shapes=tuple(shapes))
+        return replace(self, shapes=tuple(shapes), texture=self.texture and self.texture.turned())
 
     def about(self, index: int) -> "SourceModel":
         """With that shape first, at the origin. Fluxes and spectral indices are then relative to its own."""
@@ -146,7 +174,11 @@ class SourceModel:
         ]
         if index and math.hypot(first.east, first.north) > 0:
             shapes = [replace(s, centred=s.centred and bool(np.hypot(*s.position) < s.diameter / 4)) for s in shapes]
-        return replace(self, shapes=tuple(shapes))
+        if texture := self.texture:
+            texture = replace(texture, east=texture.east - first.east, north=texture.north - first.north)
+        return replace(self, shapes=tuple(shapes), texture=texture)
 
     def __str__(self) -> str:
-        return " + ".join(f"{shape} ({share:.1%})" for shape, share in zip(self.shapes, self.shares, strict=True))
+        shares = self.seen_shares()[0]
+        words = " + ".join(f"{self.shapes[index]} ({shares[index]:.1%})" for index in self.listed)
+        return f"{words}, times a random field" if self.texture else words

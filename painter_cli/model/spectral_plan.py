@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -22,7 +22,7 @@ _FEATURE_PLANES = 0.24  # over a feature's relative width. Broad ones are dust o
 _COARSE = 0.003  # Channels wider than this resolve no line, so their features get a quarter as many planes.
 _MOST_EVEN_PLANES = 512  # Beyond this, only the lines are written at their resolution.
 _WIDEST_LINE = 0.015  # of its wavelength. A broader feature gets its planes, but is not called a line.
-_NO_FLANKS = 0.8  # Nor is one that fills this share of the channels.
+_FLANK = 0.1  # share of the channels
 _MOSTLY_LINES = 0.5  # If lines fill this share of the band, there is no continuum to speak of.
 
 
@@ -33,7 +33,6 @@ class SpectralPlan:
     in_line: Booleans  # (solved plane,)
     lines: tuple[tuple[float, float], ...]  # the limits of each in m, whether or not the planes resolve it
     even: bool = True  # whether a number of planes in the config would give `written` again
-    finer: "SpectralPlan | None" = None  # with twice the planes in the continuum, for data that these do not fit
 
     def continuum(self, wave: Floats) -> Booleans:
         return ~np.any([np.zeros(len(wave), bool), *((wave > low) & (wave < high) for low, high in self.lines)], axis=0)
@@ -44,13 +43,12 @@ def plan_planes(blocks: Sequence[Block], setting: Literal["auto", "native"] | in
     widths = find_lines(blocks, channels) if len(channels) > _LEAST_IN_A_BAND else np.zeros(len(channels), int)
     steps = _line_steps(widths, channels)
     limits = np.concatenate([channels.wave_min[:1], channels.boundaries, channels.wave_max[-1:]])
+    narrow = [run for run in _runs(steps > 0) if steps[run[0]] and _span(channels, run) < _WIDEST_LINE]
+    # A line that fills the band leaves it no continuum, and the channels at its ends are then the nearest to one.
+    flank = math.ceil(_FLANK * len(channels))
+    narrow = [run[flank:-flank] if len(run) > len(channels) - 2 * flank else run for run in narrow]
     lines = tuple(
-        (float(limits[run[0]]), float(limits[run[-1] + 1]))
-        for run in _runs(steps > 0)
-        if steps[run[0]]
-        and not _are_coarse(channels)
-        and _span(channels, run) < _WIDEST_LINE
-        and len(run) < _NO_FLANKS * len(channels)
+        (float(limits[run[0]]), float(limits[run[-1] + 1])) for run in narrow if len(run) and not _are_coarse(channels)
     )
     written, even = choose_planes(blocks, setting), True
     if setting == "auto" and steps.any() and (count := math.ceil(len(channels) / steps[steps > 0].min())) > AUTO_PLANES:
@@ -62,8 +60,7 @@ def plan_planes(blocks: Sequence[Block], setting: Literal["auto", "native"] | in
     wanted = np.where(np.isfinite(wanted), np.maximum(np.rint(wanted), 1), 0).astype(int)
     if solve_all or len(written) <= _ALL_SOLVED:
         return SpectralPlan(written, written, wanted > 0, lines, even)
-    usual, finer = (SpectralPlan(written, *_solved(written, wanted, factor), lines, even) for factor in (1, 2))
-    return replace(usual, finer=finer if len(finer.solved) > len(usual.solved) else None)
+    return SpectralPlan(written, *_solved(written, wanted), lines, even)
 
 
 def _line_steps(widths: Integers, channels: Planes) -> Integers:
@@ -96,14 +93,14 @@ def _uneven(blocks: Sequence[Block], channels: Planes, steps: Integers) -> Plane
     return planes_about(blocks, np.array([channels.wave[group].mean() for group in groups]))
 
 
-def _solved(written: Planes, wanted: Integers, factor: int) -> tuple[Planes, Booleans]:
+def _solved(written: Planes, wanted: Integers) -> tuple[Planes, Booleans]:
     """Runs of written planes. A band's continuum is one smooth spectrum, on both sides of its lines."""
     band = np.append(0, np.cumsum(written.wave_min[1:] / written.wave_max[:-1] > 1 + _BAND_GAP))
     groups, runs = [], []
     for number in np.unique(band):
         members = np.flatnonzero(band == number)
         span = _span(written, members)
-        count = factor * np.clip(math.ceil(span / _CONTINUUM_STEP), _LEAST_IN_A_BAND, _MOST_IN_A_BAND)
+        count = np.clip(math.ceil(span / _CONTINUUM_STEP), _LEAST_IN_A_BAND, _MOST_IN_A_BAND)
         for run in (members[run] for run in _runs(wanted[members] > 0)):
             if wanted[run[0]]:
                 parts = [

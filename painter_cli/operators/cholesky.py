@@ -1,4 +1,4 @@
-"""The inverse of a positive definite matrix by LAPACK. SciPy's Python wrappers of the same routines hold the GIL."""
+"""Positive definite matrices by LAPACK. SciPy's Python wrappers of the same routines hold the GIL."""
 
 import ctypes
 import functools
@@ -12,8 +12,7 @@ from painter_cli.arrays import Floats
 
 def invert_lower(matrix: Floats) -> None:
     """Replace the lower triangle of a C-ordered float64 matrix by that of its inverse. The rest is not touched."""
-    if matrix.dtype != np.float64 or not matrix.flags.c_contiguous or matrix.shape != (len(matrix),) * 2:
-        raise ValueError(f"not a square, C-ordered float64 matrix: {matrix.dtype} {matrix.shape}")
+    _check(matrix, len(matrix))
     size, failed = ctypes.c_int(len(matrix)), ctypes.c_int()
     for name in ("dpotrf", "dpotri"):  # To Fortran, this triangle is the upper one.
         _routine(name)(b"U", ctypes.byref(size), matrix.ctypes.data, ctypes.byref(size), ctypes.byref(failed))
@@ -21,8 +20,32 @@ def invert_lower(matrix: Floats) -> None:
             raise np.linalg.LinAlgError("the matrix is not positive definite")
 
 
+def inverse_root(matrix: Floats) -> Floats:
+    """The lower triangular R for which R^T R is the inverse of a positive definite matrix."""
+    root, failed = np.ascontiguousarray(np.linalg.cholesky(matrix), np.float64), ctypes.c_int()
+    size = ctypes.byref(ctypes.c_int(len(root)))
+    _routine("dtrtri", 6)(b"U", b"N", size, root.ctypes.data, size, ctypes.byref(failed))
+    return root
+
+
+def solve_positive(matrix: Floats, vector: Floats) -> Floats:
+    """The solution of a positive definite system. The matrix, C-ordered and float64, is overwritten."""
+    solution, failed = np.array(vector, np.float64), ctypes.c_int()
+    size, one = ctypes.byref(ctypes.c_int(len(solution))), ctypes.byref(ctypes.c_int(1))
+    _check(matrix, len(solution))
+    _routine("dposv", 8)(b"U", size, one, matrix.ctypes.data, size, solution.ctypes.data, size, ctypes.byref(failed))
+    if failed.value:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return solution
+
+
+def _check(matrix: Floats, size: int) -> None:
+    if matrix.dtype != np.float64 or not matrix.flags.c_contiguous or matrix.shape != (size, size):
+        raise ValueError(f"not a square, C-ordered float64 matrix: {matrix.dtype} {matrix.shape}")
+
+
 @functools.cache
-def _routine(name: str) -> Callable[..., None]:
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(
+def _routine(name: str, arguments: int = 5) -> Callable[..., None]:
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(
         get_cython_function_address("scipy.linalg.cython_lapack", name)
     )

@@ -71,16 +71,26 @@ class Marginaliser:
     The squares of what is left and of the fitted terms sum to the chi-square with the full covariance of the data.
     """
 
-    def __init__(self, nuisance: Nuisance, model: Floats | float, error: Floats, scales: Floats | float = 1.0) -> None:
-        """`scales` (datum,) are roughly those of the groups, where they may be too far from 1 to linearise about it."""
-        self._nuisance = nuisance
-        columns = nuisance.columns(model * scales) / error[:, np.newaxis]
-        self._columns = columns = np.ascontiguousarray(columns[:, columns.any(axis=0)])
+    def __init__(self, nuisance: Nuisance, model: Floats | float, error: Floats) -> None:
+        self._nuisance, self._error = nuisance, error
+        self.columns = columns = nuisance.columns(model) / error[:, np.newaxis]
         self._bounds = np.append(nuisance.starts, len(error))
-        curvature = nuisance.row_sums(columns[:, :, np.newaxis] * columns[:, np.newaxis])
-        self._inverse = np.linalg.inv(curvature + np.eye(columns.shape[1]))
-        self._error = error
+        self.curvature = nuisance.row_sums(columns[:, :, np.newaxis] * columns[:, np.newaxis]) + np.eye(len(columns.T))
+        self.inverse = np.linalg.inv(self.curvature)
+        self.used = self.curvature.diagonal(axis1=1, axis2=2) > 1
+        """(row, term): whether the row has that term."""
+        self._slots = np.where(self.used, len(error) - 1 + np.cumsum(self.used).reshape(self.used.shape), -1)
+        self.size = len(error) + int(self.used.sum())
+        """The number of data and of their rows' terms."""
+        self._single = columns.astype(np.float32), self.inverse.astype(np.float32)
         self._common = self._common_columns(model) if nuisance.groups else None
+
+    def whiten(self, values: Floats) -> None:
+        """Fit the rows' terms to each column of `values`, float32 (size, n), which begins with the residuals.
+
+        Those are replaced by what is left of them, and the terms follow.
+        """
+        _remove_terms(self._bounds, *self._single, self._slots, values)
 
     def _common_columns(self, model: Floats | float) -> tuple[Floats, Floats, Floats]:
         """What the rows' terms leave of each group's column, what they take of it, and the inverse of the curvature."""
@@ -91,7 +101,7 @@ class Marginaliser:
         return left, terms, np.linalg.inv(np.eye(nuisance.groups) + columns.T @ left)
 
     def __call__(self, residuals: Floats) -> tuple[Floats, Floats, Floats]:
-        """From (datum, n) in units of the errors: what is left, the rows' terms (row, used term, n), the groups'."""
+        """From (datum, n) in units of the errors: what is left, the rows' terms (row, term, n), the groups'."""
         left, terms = self._without_rows(residuals)
         if self._common is None:
             return left, terms, residuals[:0]
@@ -100,26 +110,37 @@ class Marginaliser:
         return left - columns @ common, terms - taken @ common, common
 
     def _without_rows(self, residuals: Floats) -> tuple[Floats, Floats]:
-        left, terms = np.array(residuals, order="C"), np.zeros((*self._inverse.shape[:2], residuals.shape[1]))
-        _remove_terms(self._bounds, self._columns, self._inverse, left, terms)
-        return left, terms
+        values = np.empty((self.size, residuals.shape[1]), np.float32)
+        values[: len(residuals)], terms = residuals, np.zeros((*self.used.shape, residuals.shape[1]))
+        self.whiten(values)
+        terms[self.used] = values[len(residuals) :]
+        return values[: len(residuals)].astype(float), terms
 
 
 @kernel
-def _remove_terms(bounds: Integers, columns: Floats, inverse: Floats, left: Floats, terms: Floats) -> None:
-    size, count = columns.shape[1], left.shape[1]
-    sums = np.empty((size, count))
-    for row in range(len(terms)):
+def _remove_terms(bounds: Integers, columns: Floats, inverse: Floats, slots: Integers, values: Floats) -> None:
+    size, count = columns.shape[1], values.shape[1]
+    sums = np.empty((size, count), np.float32)
+    for row in range(len(slots)):
         for k in range(size):
-            for n in range(count):
-                sums[k, n] = 0.0
-            for d in range(bounds[row], bounds[row + 1]):
+            if slots[row, k] >= 0:
                 for n in range(count):
-                    sums[k, n] += columns[d, k] * left[d, n]
+                    sums[k, n] = 0
+                for d in range(bounds[row], bounds[row + 1]):
+                    factor = columns[d, k]
+                    for n in range(count):
+                        sums[k, n] += factor * values[d, n]
         for k in range(size):
-            for j in range(size):
+            if slots[row, k] >= 0:
+                term = values[slots[row, k]]
                 for n in range(count):
-                    terms[row, k, n] += inverse[row, k, j] * sums[j, n]
-            for d in range(bounds[row], bounds[row + 1]):
-                for n in range(count):
-                    left[d, n] -= columns[d, k] * terms[row, k, n]
+                    term[n] = 0
+                for j in range(size):
+                    if slots[row, j] >= 0:
+                        factor = inverse[row, k, j]
+                        for n in range(count):
+                            term[n] += factor * sums[j, n]
+                for d in range(bounds[row], bounds[row + 1]):
+                    factor, left = columns[d, k], values[d]
+                    for n in range(count):
+                        left[n] -= factor * term[n]

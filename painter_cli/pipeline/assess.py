@@ -6,9 +6,11 @@ import numpy as np
 
 from painter_cli.arrays import Columns, Floats
 from painter_cli.assessment.beam import fit_beam
-from painter_cli.assessment.fit_faults import calibration_faults, fit_faults, outlier_cautions, sign_faults
+from painter_cli.assessment.draws import draws_of
+from painter_cli.assessment.fit_faults import calibration_faults, fit_faults, outlier_cautions
 from painter_cli.assessment.image_faults import image_faults
 from painter_cli.assessment.misfits import Grouping, calibration_table, misfit_table, squares_of
+from painter_cli.assessment.nights import sign_faults, turn_faults
 from painter_cli.config.render import to_toml
 from painter_cli.grid import Grid
 from painter_cli.model.prediction import predict
@@ -21,7 +23,8 @@ from painter_cli.pipeline.plan import Plan
 from painter_cli.products.fit_points import fit_points
 from painter_cli.products.observed import observed
 from painter_cli.products.result import Solution
-from painter_cli.tuning.error_sizes import given_sizes
+from painter_cli.tuning.dataset import Dataset
+from painter_cli.tuning.noise import given_sizes
 
 _SURROUNDED = (
     0.03  # A star found by the search gets the extension SURROUNDINGS if the image has this share of the flux.
@@ -47,13 +50,21 @@ def assess(
         squares_of(plan.blocks, predict(plan.blocks, solved.visibility), instrument),
     )
     grouping, sources = Grouping(blocks, observation.files), choices.sources
-    faults = sign_faults(plan.blocks, [solved.visibility, *([sources.model.visibility] if sources else [])])
-    faults += fit_faults(calibrated, choices.layout.planes, grouping) or calibration_faults(
+    skies = [solved.visibility, *([sources.model.visibility] if sources else [])]
+    nights = next(filter(None, (sign_faults(plan.blocks, sky, instrument) for sky in skies)), [])
+    nights = nights or turn_faults(plan.blocks, solved.visibility, instrument)
+    faults = fit_faults(calibrated, choices.layout.planes, grouping) or calibration_faults(
         instrument, list(given_sizes(config.calibration))
     )
     grid = _written_grid(choices.grid, solved)
+    cube, draws, error = written.drawn(choices.grid), None, None
+    if choices.fits:
+        data = Dataset.of(observation.blocks, spectral, config)
+        draws, error = draws_of(data, choices.fits, cube.mean(axis=0), choices.grid)
     return Solution(
-        cube=written.drawn(choices.grid),
+        cube=cube,
+        draws=draws,
+        image_error=error,
         grid=grid,
         planes=spectral.written,
         target=observation.target,
@@ -64,18 +75,18 @@ def assess(
         chi2={kind: float(np.mean(squares.value)) for kind, squares in raw.items()},
         fit=fit,
         beam=fit_beam(fit["v2"].frequency),
-        faults=(*observation.faults, *faults, *(image_faults(solved, blocks, plan.problem.samples) or choices.faults)),
+        faults=(*observation.faults, *nights, *faults, *(image_faults(solved, blocks, plan.problem.samples) or choices.faults)),
         warnings=(*observation.warnings, *choices.warnings, *_line_cautions(spectral), *outlier_cautions(calibrated)),
         surroundings=written.drawn(choices.grid, leaving=0) if _has_central_star(written, plan) else None,
         fractions=_fractions(written, plan),
         observed=observed(observation),
         sources=_source_table(plan) if sources else {},
-        source_faults=(*observation.faults, *sources.faults) if sources else (),
+        source_faults=(*observation.faults, *nights, *sources.faults) if sources else (),
         contrast_limit=sources.contrast_limit if sources else None,
         calibration=calibration_table(blocks, instrument, calibrated),
         misfits=misfit_table(raw, calibrated, grouping),
         calibrated_chi2={kind: float(np.mean(squares.value)) for kind, squares in calibrated.items()},
-        smearing=instrument.smearing,
+        smearing=round(instrument.smearing * max(block.widening for block in blocks), 2),
         choices=to_json({"choices": choices, "shares": written.sky.shares, "origin_mas": solved.origin_mas}),
     )
 

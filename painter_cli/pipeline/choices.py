@@ -13,12 +13,12 @@ from painter_cli.model.instrument import ErrorSizes, Instrument, instrument_name
 from painter_cli.model.layout import Layout, SkyComponent
 from painter_cli.model.shapes import Shape, SourceModel
 from painter_cli.model.sky import SolvedSky
+from painter_cli.model.texture import Spectrum, Texture
 from painter_cli.oifits.measurements import Block
 from painter_cli.planes import Planes
 from painter_cli.solver.problem import Sky
 from painter_cli.solver.weights import Weights
-from painter_cli.tuning.start.model_fit import Fit
-from painter_cli.tuning.start.trials import Trial
+from painter_cli.tuning.fit import Fit
 
 
 @dataclass(frozen=True)
@@ -29,26 +29,32 @@ class Choices:
     dropped_visphi: tuple[str, ...] = ()  # instruments
     sources: Sources | None = None
     warnings: tuple[str, ...] = ()
-    faults: tuple[str, ...] = ()  # what the tuning found against the cube
+    faults: tuple[str, ...] = ()  # what an earlier release's search found against the cube
+    fits: tuple[Fit, ...] = ()  # the search's candidates, the best first, if the image grew from that one
+    assumed: tuple[str, ...] = ()  # the instrument's values that are no more than their prior
 
     def used(self, blocks: Sequence[Block]) -> list[Block]:
-        return [b for b in blocks if b.kind != "visphi" or instrument_name(b) not in self.dropped_visphi]
+        """Without the VISPHI that is dropped, and on one scale of wavelength."""
+        kept = [b for b in blocks if b.kind != "visphi" or instrument_name(b) not in self.dropped_visphi]
+        return self.layout.instrument.stretched(kept)
 
 
 @dataclass(frozen=True)
 class Explored:
     """All that the search for a start has learned."""
 
-    trial: Trial
+    coarse: SolvedSky  # the best fit on a coarse grid, with the errors that were learned
+    line_light: tuple[Shape, ...]  # a first guess at the light of the lines
+    explained: bool  # whether that fit is good enough to be the prior image
+    fits: tuple[Fit, ...]
     radius_mas: float
     dropped_visphi: tuple[str, ...]
     sources: Sources
     warnings: tuple[str, ...]
-    finer: bool = False  # whether the data call for the finer of the spectral plans
-    strong_lines: bool = False  # as in Trials
+    assumed: tuple[str, ...]
 
 
-_RECORDS = (Choices, Explored, Trial, Fit, SolvedSky, Sky, Layout, SkyComponent, Shape, SourceModel, Sources)
+_RECORDS = (Choices, Explored, Fit, SolvedSky, Sky, Layout, SkyComponent, Shape, SourceModel, Texture, Spectrum, Sources)
 _BY_NAME: dict[str, Any] = {
     record.__name__: record for record in (*_RECORDS, Instrument, ErrorSizes, Weights, Grid, Planes)
 }

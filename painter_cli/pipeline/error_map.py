@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from painter_cli.arrays import Floats
 from painter_cli.assessment.bootstrap import Bootstrap, Tally
+from painter_cli.assessment.image_faults import parameters_of
 from painter_cli.model.field import resolution_of
 from painter_cli.model.sky import SolvedSky
 from painter_cli.pipeline.main_solve import Save, checkpoint_of, progress_bar
@@ -15,12 +16,11 @@ from painter_cli.products.result import Solution
 from painter_cli.runtime.progress import saving_on_signal
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.problem import Sky
-from painter_cli.tuning.error_sizes import absorbed_share
-from painter_cli.tuning.start.trials import parameters_of
 
 logger = logging.getLogger(__name__)
 
 _LOG_SECONDS = 5.0
+_MOST_ABSORBED = 0.5  # share of the rows' errors that the image is taken to have fitted, at most
 
 
 def error_map(
@@ -46,7 +46,8 @@ def error_map(
             save(replace(checkpoint, state=checkpoint.state | sums))
 
     fits = [chi2 for kind, chi2 in solution.calibrated_chi2.items() if kind != "visphi"]
-    absorbed = max(1 - sum(fits) / len(fits), 0.0), absorbed_share(plan.blocks, parameters_of(solved, resolution))
+    rows = sum(int(block.usable.any(axis=1).sum()) for block in plan.blocks if block.kind != "visphi")
+    absorbed = max(1 - sum(fits) / len(fits), 0.0), min(parameters_of(solved, resolution) / rows, _MOST_ABSORBED)
     bootstrap = Bootstrap(plan.problem, plan.weights, solved.sky, written, absorbed, plan.config.solver.seed)
     done = tally.count if tally else 0
     logger.info("Bootstrap: %d samples%s.", count, f", of which {done} were made earlier" if done else "")

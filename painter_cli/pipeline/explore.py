@@ -1,106 +1,90 @@
-"""The search for a start, from the data to a trial image with its errors learned and its sources measured."""
+"""From the data to all that is chosen before the main solve: the sky, the errors, the VISPHI and the sources."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
-from painter_cli.assessment.sources import EXPLAINS, measure_sources
-from painter_cli.config.schema import Config
-from painter_cli.model.field import LEAST_BASELINES, distinct_baselines, resolution_of
+import numpy as np
+
+from painter_cli.assessment.sources import measure_sources
+from painter_cli.config.schema import Config, RegularizationConfig
+from painter_cli.model.averaging import average_channels
+from painter_cli.model.samples import build_samples
+from painter_cli.model.sky import SolvedSky
 from painter_cli.model.spectral_plan import SpectralPlan
-from painter_cli.model.subsets import without_visphi
 from painter_cli.oifits.measurements import Block, count_usable
 from painter_cli.pipeline.choices import Explored
 from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
-from painter_cli.tuning.error_sizes import channel_scatter, given_sizes
-from painter_cli.tuning.file_scales import for_an_image
-from painter_cli.tuning.start.first_image import (
-    best_trial,
-    calibrated,
-    on_finer_planes,
-    oriented,
-    with_errors,
-    with_line_light,
-    with_true_limb,
-)
-from painter_cli.tuning.start.source_search import Found, averaging_radius, find_sources
-from painter_cli.tuning.start.trial_data import continuum_of, trials_of
-from painter_cli.tuning.visphi_fit import VisphiVerdict, judge_visphi
+from painter_cli.solver.data_terms.free_terms import FreeTermFit
+from painter_cli.tuning.dataset import Dataset, averaging_radius
+from painter_cli.tuning.division import layout_of
+from painter_cli.tuning.fit import Fit, Posterior
+from painter_cli.tuning.lines import first_sky, line_light
+from painter_cli.tuning.parameters import SMEARING
+from painter_cli.tuning.rehearsal import Rehearsal, with_errors
+from painter_cli.tuning.search import find_sky, precise
+from painter_cli.tuning.weights import choose_weights
 
 logger = logging.getLogger(__name__)
 
-_SNAPSHOT_FIELD = 14  # resolution elements, of the field for which a snapshot's baselines are counted
-_LEAST_RADIUS = 4  # resolution elements, out to which averaged channels always follow the fringes
+_EXPLAINS = 1.5  # the robust reduced chi-square up to which the search's sky is the prior image
+_SHOWN = 4  # candidates in the log
 
 
 def explore(
     blocks: Sequence[Block], spectral: SpectralPlan, config: Config, workers: Workers, progress: Progress
 ) -> Explored:
     """This depends on the data, the seed and the components asked for, but not on the grid or the weights."""
-    scatter = channel_scatter(blocks)
-    logger.info("Fitting simple shapes to the data.")
-    found = find_sources(continuum_of(without_visphi(blocks), spectral), scatter, config, workers, progress)
-    if config.calibration.scale == "auto":
-        found = replace(found, instrument=for_an_image(found.instrument, found.blocks))
-    radius = max(averaging_radius(found.starts[0]), _LEAST_RADIUS * resolution_of(blocks))
-    usual, models = with_line_light(trials_of(blocks, spectral, radius, config), found, spectral)
-    trials = usual
-    if phases_from_visphi := bool(trials.visphi) and not count_usable(blocks, "t3phi"):
-        models = [oriented(trials, first := models[0])]
-        if models[0] is not first:
-            found = replace(found, fits=[replace(fit, model=fit.model.turned()) for fit in found.fits])
-
-    if _is_explained_snapshot(blocks, found, trials.resolution):
-        logger.info("The data are a snapshot, which these shapes explain: %s.", found.starts[0])
-        trial = loose = with_errors(
-            trials, trials.from_model(models[0], found.instrument), dict(found.instrument.errors)
-        )
-    else:
-        trial = progress.stage("trials", lambda: best_trial(trials, models, found.instrument, scatter, workers))
-        trial, loose = progress.stage("errors", lambda: calibrated(trials, trial, scatter, found.search.radius_mas))
-        finer = spectral.finer
-        if finer and (mended := on_finer_planes(usual, loose, lambda: trials_of(blocks, finer, radius, config))):
-            message = "The spectrum is not smooth enough for %d planes, so %d are solved."
-            logger.info(message, len(spectral.solved), len(finer.solved))
-            trials = replace(mended, strong_lines=usual.strong_lines)
-            trial = replace(trial, solved=trial.solved.on_planes(trials.planes))
-            trial, loose = calibrated(trials, trial, scatter, found.search.radius_mas)
-    trial = with_true_limb(trials, trial, loose)
-
-    as_imaged = trials.of_continuum.misfit(found.fits[0].model, trial.layout.instrument)
-    sources = measure_sources(found, as_imaged, list(given_sizes(config.calibration)))
-    verdicts = judge_visphi(trials, loose, scatter) if config.calibration.learn or _tests_visphi(config) else []
-    dropped = [each for each in verdicts if not each.kept and _tests_visphi(config) and not phases_from_visphi]
-    errors = dict(trial.layout.instrument.errors)
-    for verdict in verdicts:
-        if verdict not in dropped:
-            errors |= verdict.errors
+    logger.info("Fitting shapes, a random field and the calibration errors to the data.")
+    data = Dataset.of(blocks, spectral, config)
+    fits = find_sky(data, workers, progress)
+    if only_visphi := bool(count_usable(blocks, "visphi")) and not count_usable(blocks, "t3phi"):
+        fits = _oriented(fits, blocks, spectral)
+    logger.info("Candidates, by how far twice their log-evidence is behind the best:")
+    for fit in fits[:_SHOWN]:
+        logger.info("  %6.0f  %s; misfit %.2f", fit.score, fit.model, fit.misfit)
+    at = Posterior(precise(data, fits[0].model), fits[0])
+    instrument, assumed = at.concluded()
+    light = line_light(blocks, spectral, data, fits[0])
+    layout = layout_of(replace(fits[0], instrument=instrument), data, spectral, light)
+    radius = max([averaging_radius(fits[0].model), *(shape.diameter / 2 for shape in light)])
+    radius = max(radius, 4 * data.resolution)
+    averaged = average_channels(instrument.stretched(blocks), layout.planes, radius)
+    coarse = SolvedSky(layout, first_sky(averaged, layout, light))
+    # The search sees no VISPHI, so without closure phases its sky lacks whatever is lopsided.
+    explained = fits[0].misfit < _EXPLAINS and not only_visphi
+    rehearsal = Rehearsal.of(averaged, data, choose_weights(RegularizationConfig(), explained, bool(spectral.lines)))
+    if fits[0].misfit > _EXPLAINS and config.calibration.learn:
+        coarse = progress.stage("errors", lambda: rehearsal.recalibrated(coarse))
+    tests = config.calibration.test_visphi and config.data.visphi_sign == "auto"  # A given sign keeps VISPHI.
+    warnings, dropped = _smearing_cautions(instrument.smearing, config), []
+    for verdict in rehearsal.judge_visphi(coarse, workers) if config.calibration.learn or tests else []:
+        if verdict.kept or only_visphi or not tests:
+            coarse = with_errors(coarse, verdict.errors)
             logger.info("VISPHI of %s is used: %s.", verdict.instrument, verdict.evidence)
-    return Explored(
-        with_errors(trials, trial, errors),
-        max(radius, averaging_radius(trial.model)),
-        tuple(verdict.instrument for verdict in dropped),
-        sources,
-        tuple(map(_why_dropped, dropped)),
-        finer=trials is not usual,
-        strong_lines=trials.strong_lines,
-    )
+        else:
+            dropped.append(verdict.instrument)
+            warnings.append(
+                f"VISPHI of {verdict.instrument} is dropped, as no cube fits it without harm ({verdict.evidence}); "
+                "calibration.test_visphi = false keeps it"
+            )
+    sources = measure_sources(data, at, fits)
+    return Explored(coarse, light, explained, tuple(fits), radius, tuple(dropped), sources, tuple(warnings), assumed)
 
 
-def _is_explained_snapshot(blocks: Sequence[Block], found: Found, resolution: float) -> bool:
-    """An image can fit whatever errors a snapshot has, so only the shapes' residuals show them."""
-    snapshot = distinct_baselines(blocks, _SNAPSHOT_FIELD * resolution) < LEAST_BASELINES
-    return snapshot and found.fits[0].misfit < EXPLAINS * found.search.fitter.count
+def _oriented(fits: list[Fit], blocks: Sequence[Block], spectral: SpectralPlan) -> list[Fit]:
+    """The fits, or their half turns if VISPHI favours that: V2 alone cannot tell."""
+    samples = build_samples(blocks, spectral.solved)
+    phases, visibility = FreeTermFit(samples), fits[0].model.at(samples)
+    same, turned = (np.log1p(phases.residuals(own) ** 2 / 16).sum() for own in (visibility, visibility.conj()))
+    return fits if same <= turned else [replace(fit, model=fit.model.turned()) for fit in fits]
 
 
-def _tests_visphi(config: Config) -> bool:
-    """A sign given by hand has always meant that VISPHI is kept."""
-    return config.calibration.test_visphi and config.data.visphi_sign == "auto"
-
-
-def _why_dropped(verdict: VisphiVerdict) -> str:
-    return (
-        f"VISPHI of {verdict.instrument} is dropped, as no cube fits it without harm ({verdict.evidence}); "
-        "calibration.test_visphi = false keeps it"
-    )
+def _smearing_cautions(smearing: float, config: Config) -> list[str]:
+    if config.calibration.smearing != "auto" or smearing < SMEARING[1]:
+        return []
+    return [
+        f"the smearing has reached its limit of {smearing:g} times EFF_BAND, so the channels may be wider than the file "
+        "says; set calibration.smearing to their true width"
+    ]

@@ -7,8 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from painter_cli.assessment.image_faults import coverage_faults
-from painter_cli.assessment.stability import stability_faults
 from painter_cli.config.schema import Config
 from painter_cli.grid import Grid
 from painter_cli.inputs.image_file import read_image
@@ -18,6 +16,7 @@ from painter_cli.model.field import resolution_of
 from painter_cli.model.instrument import ErrorSizes, Instrument, error_key
 from painter_cli.model.layout import Layout
 from painter_cli.model.problems import make_problem, source_area
+from painter_cli.model.sky import SolvedSky
 from painter_cli.model.spectral_plan import SpectralPlan
 from painter_cli.oifits.measurements import Block
 from painter_cli.pipeline.choices import Choices, Explored
@@ -28,19 +27,15 @@ from painter_cli.runtime.workers import Workers
 from painter_cli.solver.loop import Schedule
 from painter_cli.solver.problem import Problem, Sky
 from painter_cli.solver.weights import Weights
-from painter_cli.tuning.error_sizes import given_sizes
-from painter_cli.tuning.start.framing import frame, make_support, moved_into, refined, supported, within
-from painter_cli.tuning.start.given import given_grid, given_start
-from painter_cli.tuning.start.trial_data import trials_of
-from painter_cli.tuning.start.trials import Trial
-from painter_cli.tuning.weights.choice import choose_weights, is_tuned, offered_kinds, resolved, with_given
-from painter_cli.tuning.weights.validation import FOLDS, CrossValidation
+from painter_cli.tuning.framing import frame, make_support, moved_into, supported, within
+from painter_cli.tuning.given import given_grid, given_start
+from painter_cli.tuning.lines import first_sky
+from painter_cli.tuning.noise import given_sizes
+from painter_cli.tuning.weights import choose_weights, resolved, with_given
 
 logger = logging.getLogger(__name__)
 
 _DIRAC_AREA = 1 / 400  # of the field; with larger penalties the start's spike outlives the run
-_CLEARLY_TOO_FEW = 1.6  # A trial fills more elements than the final image, so it must lack baselines by this factor.
-_LEAST_IMAGE = 0.03  # An image with less of the flux than this has no prior worth choosing.
 
 
 @dataclass(frozen=True)
@@ -82,32 +77,23 @@ def plan_run(
     if not automatic:
         given_start(first, grid, spectral.solved, ideal, image, resolution)  # and likewise a bad start
     explored: Explored | None = None
-    if automatic or config.calibration.learn or config.output.sources or is_tuned(config.regularization):
+    if automatic or config.calibration.learn or config.output.sources:
         explored = progress.stage("search", lambda: explore(blocks, spectral, config, workers, progress))
-    if explored and explored.finer and spectral.finer:
-        spectral = spectral.finer
-    if trial := explored.trial if explored and automatic else None:
-        grid, layout = _framed(trial, spectral, resolution, config, mask, grid)
-        start = refined(trial, layout)
+    if explored and automatic:
+        grid, layout = _framed(explored.coarse, resolution, config, mask, grid)
+        start = _first_sky(blocks, explored, layout)
     else:
         layout, start = given_start(first, grid, spectral.solved, ideal, image, resolution)
-        instrument = explored.trial.layout.instrument if explored else ideal
+        instrument = explored.coarse.layout.instrument if explored else ideal
         instrument = replace(instrument, smearing=instrument.smearing * (first is not None))
         grid, layout = layout.grid, replace(layout, instrument=instrument)
     choices = Choices(grid, layout, grid.field_mas / 2)
     if explored:
         sources = explored.sources if config.output.sources else None
         choices = Choices(grid, layout, explored.radius_mas, explored.dropped_visphi, sources, explored.warnings)
+        choices = replace(choices, fits=explored.fits * automatic, assumed=explored.assumed)
     support = make_support(image, mask, layout.grid, layout.planes)
-    allowed = None
-    if support is not None and automatic:  # any other start lies in another frame than the trial
-        allowed = SkyImage(support.max(axis=0, keepdims=True).astype(float), layout.grid.east, layout.grid.north)
-    weights, faults = progress.stage(
-        "weights",
-        lambda: _tuned(
-            spectral, trial, _validation(blocks, spectral, explored, allowed, config, workers, progress), config
-        ),
-    )
+    weights = choose_weights(config.regularization, bool(explored and automatic and explored.explained), bool(spectral.lines))
     config = replace(
         config,
         data=replace(config.data, planes=len(spectral.written) if spectral.even else config.data.planes),
@@ -115,7 +101,7 @@ def plan_run(
         regularization=resolved(config.regularization, weights),
     )
     plan = rebuild_plan(
-        blocks, spectral, config, replace(choices, faults=tuple(faults)), supported(start, support), workers.count
+        blocks, spectral, config, choices, supported(start, support), workers.count
     )
     return replace(plan, area=_DIRAC_AREA * grid.size**2) if first is None and not automatic else plan
 
@@ -141,43 +127,25 @@ def rebuild_plan(
 
 
 def _framed(
-    trial: Trial, spectral: SpectralPlan, resolution: float, config: Config, mask: SkyImage | None, given: Grid
+    coarse: SolvedSky, resolution: float, config: Config, mask: SkyImage | None, given: Grid
 ) -> tuple[Grid, Layout]:
-    """The written grid, and the trial's layout on the part of it that is solved."""
-    grid, solved = frame(trial, resolution, config.image, None if mask is None else given)
-    support = make_support(config.image, mask, grid, spectral.solved)
+    """The written grid, and the coarse sky's layout on the part of it that is solved."""
+    grid, solved = frame(coarse, resolution, config.image, None if mask is None else given)
+    support = make_support(config.image, mask, grid, coarse.layout.planes)
     if support is not None and not config.image.point_source:
-        grid = solved = moved_into(trial, support, grid)
-    return grid, within(replace(trial.layout, grid=solved, planes=spectral.solved), grid)
+        grid = solved = moved_into(coarse, support, grid)
+    return grid, within(replace(coarse.layout, grid=solved), grid)
 
 
-def _tuned(
-    spectral: SpectralPlan, start: Trial | None, validation: CrossValidation | None, config: Config
-) -> tuple[Weights, list[str]]:
-    """The weights, and what the folds say against an image made with them, be they chosen or given."""
-    offered, lines = offered_kinds(start), bool(spectral.lines)
-    weights = choose_weights(config.regularization, offered, validation, len(spectral.solved), lines)
-    return weights, stability_faults(validation.skies(weights), validation.resolution) if validation else []
-
-
-def _validation(
-    blocks: Sequence[Block],
-    spectral: SpectralPlan,
-    explored: Explored | None,
-    support: SkyImage | None,
-    config: Config,
-    workers: Workers,
-    progress: Progress,
-) -> CrossValidation | None:
-    """None if there is no image to speak of, or no baselines to spare."""
-    if explored is None or (trial := explored.trial).image.sum() < _LEAST_IMAGE:
-        return None
-    if coverage_faults(trial.solved, blocks, leniency=_CLEARLY_TOO_FEW):
-        return None
-    allowed = None if support is None else regrid(support, trial.layout.grid) > 0
-    trials = replace(trials_of(blocks, spectral, explored.radius_mas, config), strong_lines=explored.strong_lines)
-    validation = CrossValidation(trials, trial, allowed, workers, progress)
-    return validation if len(validation.folds) == FOLDS else None
+def _first_sky(blocks: Sequence[Block], explored: Explored, layout: Layout) -> Sky:
+    """The fitted sky if it explains the data, and otherwise whatever the coarse grid has made of it."""
+    if explored.explained:
+        sky = first_sky(average_channels(blocks, layout.planes, explored.radius_mas), layout, explored.line_light)
+        return Sky(sky.cube + np.float32(1e-12), sky.shares)
+    sky, grid = explored.coarse.sky, explored.coarse.layout.grid
+    cube = regrid(SkyImage(sky.cube, grid.east, grid.north), layout.grid) + 1e-12
+    cube *= (np.maximum(1 - sky.shares.sum(axis=1), 1e-4) / cube.sum(axis=(1, 2)))[:, np.newaxis, np.newaxis]
+    return Sky(cube.astype(np.float32), sky.shares)
 
 
 def _given_instrument(blocks: Sequence[Block], config: Config) -> Instrument:

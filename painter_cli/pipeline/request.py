@@ -29,6 +29,8 @@ class Request:
 def read_request(files: Sequence[Path], config: Config) -> Request:
     observation = load_observation(files, config.data)
     observation = replace(observation, warnings=(*idle_key_warnings(config), *observation.warnings))
+    if config.calibration.smearing != "auto":  # A given smearing counts in EFF_BAND, whatever the pipeline did to that.
+        observation = replace(observation, blocks=tuple(replace(block, widening=1.0) for block in observation.blocks))
     # The paper's spectral prior is defined on the planes as written.
     solve_all = config.solver.planes == "all" or config.regularization.spectral not in ("auto", 0)
     spectral = plan_planes(observation.blocks, config.data.planes, solve_all)

@@ -35,8 +35,13 @@ class Admm:
     def __init__(self, problem: Problem, weights: Weights, start: Sky, area: float, workers: Workers) -> None:
         self.problem, self._workers = problem, workers
         self.sky = Sky(np.array(start.cube, np.float32, order="C"), np.array(start.shares, float, order="C"))
-        self.guide = make_guide(self.sky.cube, problem, learn_modes=False)
+        self.enveloped = weights.envelope > 0 and problem.prior is not None
+        """Whether the cube is held to a prior image."""
+        self.guide = make_guide(self.sky.cube, problem, False, self.enveloped)
         rho = _PENALTY_PER_PIXEL * area * problem.samples.noise_scale
+        if self.enveloped:
+            import os
+            rho = float(os.environ.get("RHO",0.1)) * (problem.samples.noise_scale * problem.resolution) ** 2
         self.positivity, self.priors = make_priors(problem, weights, rho, self.guide)
         for prior in self.priors:
             prior.start(self.sky.cube)
@@ -93,11 +98,8 @@ class Admm:
         cube /= total.astype(np.float32)[:, np.newaxis, np.newaxis]
         return Sky(cube, self.sky.shares / total[:, np.newaxis])
 
-    def prior_cost(self, constrained: Floats) -> float:
-        """The priors' cost at x. The linear costs are taken at the `constrained` cube, which has no negative pixels."""
-        cubes = [constrained if prior is self.positivity else self.sky.cube for prior in self.priors]
-        costs = self._workers.map(lambda index: self.priors[index].cost(cubes[index]), range(len(cubes)))
-        return self._ridge * _squared(self.sky.cube) / 2 + sum(costs)
+    def prior_cost(self, cube: Floats) -> float:
+        return self._ridge * _squared(cube) / 2 + sum(self._workers.map(lambda prior: prior.cost(cube), self.priors))
 
     def adapt(self, guide: Guide) -> None:
         self.guide = guide

@@ -127,7 +127,7 @@ class Solver:
                 self._image_penalty *= 2
                 admm.positivity.set_penalty(2 * admm.positivity.rho)
             return
-        if len(problem.wave) > 1 and not problem.anchored and self.iteration % (2 * CHECK_EVERY) == 0:
+        if len(problem.wave) > 1 and not (problem.anchored or admm.enveloped) and self.iteration % (2 * CHECK_EVERY) == 0:
             admm.register()
         self._reweight(settled)
 
@@ -144,7 +144,7 @@ class Solver:
         if settled and problem.robust:
             admm.likelihood.distrust_outliers(admm.visibility)
         if admm.adaptive:
-            admm.adapt(make_guide(admm.sky.cube, problem, learn_modes=settled))
+            admm.adapt(make_guide(admm.sky.cube, problem, settled, admm.enveloped))
 
     def carry_on(self, iteration: int, history: Mapping[str, Floats]) -> None:
         """Take the start as where an earlier run got to. Columns that its history lacks are left as NaN."""

@@ -114,8 +114,8 @@ class Problem:
     free_shifts: Floats  # (plane, n): combinations of the planes' shifts that the data do not see
     support: Booleans | None = None  # (plane or 1, y, x)
     components: tuple[Component, ...] = ()
-    envelope: Floats | None = None  # (y, x): a fitted model of the image, which the envelope prior follows
-    swelling: Floats | None = None  # (plane, y, x): a known change with wavelength, which the smooth priors leave free
+    prior: Floats | None = None  # (plane, y, x), float32: a fitted model of the image, which the envelope prior follows
+    continuum: Booleans | None = None  # (plane,): those to which it was fitted; by default all
     blend: Blend | None = None
     smearing: Smearing | None = None
     alpha: float = 1.0  # weight of V2

@@ -14,13 +14,13 @@ from painter_cli.solver.priors.base import RELAXATION, Prior
 class SharedSteps:
     """Runs the data step and every part of every prior's step.
 
-    Each prior adds to `pulls` the image that it would have step IV move toward. Priors that work on runs of planes
-    share one such cube, and those that work on bands of rows another, so no two threads add to the same pixels.
+    Each prior adds to `pulls` the image that it would have step IV move toward. Priors that cut the cube along
+    the same axis share one such cube, so no two threads add to the same pixels.
     """
 
     def __init__(self, priors: list[Prior], shape: tuple[int, ...], workers: Workers) -> None:
         # The bands, with their many short calls, come first: the data step keeps another thread out of their way.
-        teams = [[prior for prior in priors if prior.across_planes == across] for across in (True, False)]
+        teams = [[prior for prior in priors if prior.axis == axis] for axis in (2, 1, 0)]
         self._teams, self._workers = [team for team in teams if team], workers
         self.pulls = np.zeros((len(self._teams), *shape), np.float32)
 

@@ -17,9 +17,9 @@ _FAINT = 0.02  # brightness below which reweighting goes no further
 _ALL_MODES = 48  # Up to this many planes, it is cheaper to keep all their spectral modes than a few and a remainder.
 _MOST_MODES = 16  # Of more planes, weaker modes than these are taken to hold only noise.
 _BLUR = 0.2  # resolution elements, the standard deviation of the blur that keeps single pixels from guiding
-_ENVELOPE_BLUR = 0.6  # resolution elements; on larger scales the envelope follows the image
-_ENVELOPE_FLOOR = 0.01  # of the typical brightness, so that what the fitted shapes lack can still appear
-_ENVELOPE_YIELD = 0.7  # power of the image's ratio to the envelope; at 1 the envelope would hold nothing back
+import os
+_ENVELOPE_FLOOR = float(os.environ.get("FLOOR",0.003))  # of the typical brightness, so that what the prior image lacks can still appear
+_OUTSKIRTS = 0.01  # of the typical brightness, below which the prior image is dark
 _NOT_BRIGHT = 0.05  # brightness that the image may have beyond the envelope and still count as outskirts
 _LEAST_LEVEL = 3.0  # errors of a resolution element's flux
 
@@ -30,16 +30,19 @@ class Guide:
 
     brightness: Floats  # (y, x), the blurred mean image over `level`
     darkness: Floats  # (y, x), about 1 / brightness, within bounds
-    envelope: Floats  # (y, x), the fitted shapes on the scale of `brightness`; `brightness` itself if there are none
-    outskirts: Floats  # (y, x), from 0 to 1: where neither those shapes nor anything bright in the image lies
+    envelope: Floats  # (y, x), the prior image on the scale of `brightness`; `brightness` itself if there is none
+    outskirts: Floats  # (y, x), from 0 to 1: where neither that nor anything bright in the image lies
     level: Floats  # (), typical flux of a pixel on the source: the flux-weighted geometric mean
-    modes: Floats  # (mode, plane), orthonormal spectra: the constant one, then the strongest departures from it
+    modes: Floats  # (mode, plane), orthonormal spectra: the continuum's, then the strongest departures from it
     strength: Floats  # (mode,), root of the flux-weighted mean square relative departure along each
 
 
-def make_guide(cube: Floats, problem: Problem, learn_modes: bool) -> Guide:
-    """Until `learn_modes`, the departures from the mean image are all taken to be equally strong."""
-    resolution, cube = problem.resolution, cube if problem.swelling is None else cube - problem.swelling
+def make_guide(cube: Floats, problem: Problem, learn_modes: bool, enveloped: bool) -> Guide:
+    """Until `learn_modes`, the departures from the mean image are all taken to be equally strong.
+
+    If `enveloped`, the mean image is that of the continuum alone, which the prior image describes.
+    """
+    resolution = problem.resolution
     mean = ndimage.gaussian_filter(
         np.maximum(cube.mean(axis=0, dtype=float), 0) + 1e-30, _BLUR * resolution, mode="constant"
     )
@@ -52,40 +55,38 @@ def make_guide(cube: Floats, problem: Problem, learn_modes: bool) -> Guide:
     # Beside a bright point, what is faint may still be far above the noise: a companion there keeps its flux.
     noise = _STANDS_OUT * unit
     darkness = 1 / (_FAINT + brightness * max(1.0, _FAINT * level / noise))
-    modes, strength = np.full((1, planes), planes**-0.5), np.zeros(1)
+    first = problem.continuum * 1.0 if enveloped and problem.continuum is not None else np.ones(planes)
+    modes, strength = (first / np.linalg.norm(first))[np.newaxis], np.zeros(1)
     if learn_modes and planes > 1:
         step = max(int(0.6 * resolution), 1)
         profile = np.exp(
             -0.5 * (np.subtract.outer(np.arange(0, len(mean), step), np.arange(len(mean))) / (0.3 * resolution)) ** 2
         )
         blur = (profile / profile.sum(axis=1).max()).astype(np.float32)
+        cube = cube if problem.prior is None else cube - problem.prior
         spectra = (blur @ cube @ blur.T * step / np.sqrt(level * (brightness[::step, ::step] + _FAINT))).reshape(
             planes, -1
         )
-        # With the constant spectrum put first, QR keeps every mode orthogonal to it, even in a grey cube.
-        spectra -= spectra.mean(axis=0)
+        # With the continuum's spectrum put first, QR keeps every mode orthogonal to it, even in a grey cube.
+        spectra = spectra - modes.T @ (modes @ spectra)
         power, vectors = np.linalg.eigh(spectra @ spectra.T)
         count = planes - 1 if planes <= _ALL_MODES else _MOST_MODES
         modes = np.linalg.qr(np.column_stack([modes[0], vectors[:, ::-1][:, :count]]))[0].T
         strength = np.sqrt(np.append(0, np.maximum(power[::-1][:count], 0)))
-    return Guide(brightness, darkness, *_envelope(brightness, problem), np.array(level), modes, strength)
+    return Guide(brightness, darkness, *_envelope(brightness, level, problem), np.array(level), modes, strength)
 
 
-def _envelope(brightness: Floats, problem: Problem) -> tuple[Floats, Floats]:
-    """The fitted shapes, corrected toward the image where the two differ over more than a resolution element."""
-    if problem.envelope is None:
+def _envelope(brightness: Floats, level: float, problem: Problem) -> tuple[Floats, Floats]:
+    if problem.prior is None:
         return brightness + _ENVELOPE_FLOOR, np.zeros_like(brightness)
-    fitted = problem.envelope * brightness.sum() + _ENVELOPE_FLOOR
-    sigma = _ENVELOPE_BLUR * problem.resolution
-    ratio = ndimage.gaussian_filter(brightness + _ENVELOPE_FLOOR, sigma) / ndimage.gaussian_filter(fitted, sigma)
-    lit = np.maximum(fitted - _ENVELOPE_FLOOR, brightness - _NOT_BRIGHT)
-    return fitted * ratio**_ENVELOPE_YIELD, 1 / (1 + (lit / _ENVELOPE_FLOOR) ** 2)
+    fitted = ndimage.gaussian_filter(problem.prior.mean(axis=0, dtype=float), _BLUR * problem.resolution) / level
+    return fitted + _ENVELOPE_FLOOR, 1 / (1 + (np.maximum(fitted, brightness - _NOT_BRIGHT) / _OUTSKIRTS) ** 2)
 
 
 class Prior(ABC):
-    """A prior works on independent parts of the cube, which threads share out: runs of planes, or bands of rows."""
+    """A prior works on independent parts of the cube, which threads share out: runs of planes, or bands."""
 
-    across_planes = False
+    axis = 0  # of the cube, along which it is cut into those parts
     adaptive = False  # whether `adapt` changes it, so that the guide must follow the cube
     operator_norm = 1.0  # bound on |A|^2
 

@@ -1,4 +1,6 @@
-"""Smoothness relative to the image itself: the prior for diffuse emission, and for colour."""
+"""Smoothness relative to the image itself, or to the prior image: the prior for diffuse emission, and for colour."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,95 +11,86 @@ from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, row_bands
 _GUIDE_POWER = 0.85  # At 1 any image would be perfectly smooth relative to itself; lower powers blur bright edges.
 _FAINTEST = 0.007  # of the typical brightness: the sky is taken to be no darker, so that new flux can appear on it
 _REFERENCE = 0.3  # A spectral mode of this strength gets the weight as given.
-_WEAKEST = 0.03  # This is added to each mode's strength, so that a mode pressed flat can rise again.
+import os
+_WEAKEST = float(os.environ.get("WEAK",0.03))  # This is added to each mode's strength, so that a mode pressed flat can rise again.
+
+
+@dataclass(frozen=True)
+class Roughness:
+    """The cost: a sum over spectral modes j of w_j |D (c_j / g)|^2 / (2 level), with g = brightness^0.85.
+
+    c_j is the mode's image of the cube less `centre`, and D takes the differences between neighbouring pixels. Dividing
+    by g lets bright regions be steep, and makes a change of colour cheap if it follows the image's shape. w is `grey`
+    for every mode, plus `chromatic` / strength^2 for all but the first, so that modes which hold only noise are pressed
+    flat. What the guide's modes leave over gets the weight of the weakest.
+    """
+
+    grey: float
+    chromatic: float
+    stiffest: float  # In the dark each mode's g is raised, so that w / (g^2 level) is at most this.
+    centre: Floats | None = None  # (plane, y, x)
+    enveloped: bool = False  # whether the first mode's g is the prior image, whose edges then cost nothing
+    # The first mode's weight is multiplied by 1 + hold x level, and it also pays `leash` |c / g|^2 at that weight.
+    hold: float = 0.0
+    leash: float = 0.0
 
 
 class Smoothness(Prior):
-    """sum over spectral modes j of w_j |D (c_j / g)|^2 / (2 level), with c_j the mode's image and g = brightness^0.85.
+    """The part of a `Roughness` that lies across bands along `axis`; two of these make the whole.
 
-    Dividing by g lets bright regions be steep, and makes a change of colour cheap if it follows the image's shape.
-    w is `grey` for every mode, plus `chromatic` / strength^2 for all but the constant one, so that modes which hold
-    only noise are pressed flat. What the guide's modes leave over gets the weight of the weakest.
-
-    The split is t = n D (c / g), where n, the lesser g of two neighbours, bounds its norm as D's; it is linearised
-    as total variation is. prox divides by 1 + w / (n^2 rho). A band keeps its own copy of the row on either side.
+    The split is t = x, so the copies meet the cube whatever the weights. prox is exact: with c = g r, it solves the
+    tridiagonal system (rho g^2 + w D^T D) r = rho g a along each line of pixels. Arrays are (mode, along, across).
     """
 
-    across_planes = adaptive = True
-    operator_norm = 8.0
+    adaptive = True
 
-    def __init__(
-        self,
-        shape: tuple[int, ...],
-        rho: float,
-        grey: float,
-        chromatic: float,
-        guide: Guide,
-        enveloped: bool = False,
-        swelling: Floats | None = None,
-    ) -> None:
-        """If `enveloped`, the mean image's g is the guide's envelope, so it keeps the fitted shapes' edges freely.
-
-        The prior is on the cube less the `swelling`.
-        """
-        self._swelling = np.zeros((0, *shape[1:]), np.float32) if swelling is None else swelling
-        self._enveloped = enveloped
-        parts = row_bands(shape)
-        self._padded = [slice(max(rows.start - 1, 0), min(rows.stop + 1, shape[1])) for rows in parts]
-        self._grey, self._chromatic, self._modes = grey, chromatic, np.array(guide.modes, np.float32, order="C")
+    def __init__(self, shape: tuple[int, ...], rho: float, cost: Roughness, guide: Guide, axis: int) -> None:
+        self.axis, self._cost, parts = axis, cost, row_bands(shape)
+        self._modes = np.array(guide.modes, np.float32, order="C")
         count = len(_analyse(self._modes, np.zeros((shape[0], 1), np.float32)))
-        super().__init__(
-            rho, [np.zeros((count, 2, p.stop - p.start, shape[2]), np.float32) for p in self._padded], parts
-        )
+        super().__init__(rho, [np.zeros((count, shape[1], p.stop - p.start), np.float32) for p in parts], parts)
+        centre = np.zeros(shape, np.float32) if cost.centre is None else cost.centre
+        self._centres = [self._band(centre, part) for part in parts]
+
+    def _band(self, cube: Floats, part: slice) -> Floats:
+        return np.array(cube[:, :, part] if self.axis == 2 else cube[:, part].transpose(0, 2, 1), np.float32, order="C")
+
+    def _in_modes(self, band: Floats) -> Floats:
+        return _analyse(self._modes, band.reshape(len(band), -1)).reshape(-1, *band.shape[1:])
 
     def adapt(self, guide: Guide) -> None:
-        for index, state in enumerate(self.states):
-            self.states[index] = _synthesise(self._modes, state.reshape(len(state), -1)).reshape(-1, *state.shape[1:])
-        self._modes = np.array(guide.modes, np.float32, order="C")
-        for index, state in enumerate(self.states):
-            self.states[index] = _analyse(self._modes, state.reshape(len(state), -1)).reshape(-1, *state.shape[1:])
-        strength = guide.strength[1:] if len(guide.strength) > 1 else np.array([_REFERENCE])
-        strength = np.pad(strength, (0, len(self.states[0])), mode="edge")[: len(self.states[0]) - 1]
-        weights = self._grey + np.append(0, self._chromatic * (_REFERENCE / (strength + _WEAKEST)) ** 2)
-        self._weights = (weights / guide.level).astype(np.float32)
-        self._stiffness = self._weights * np.float32(self.operator_norm / self.rho)
+        bands = [_synthesise(self._modes, s.reshape(len(s), -1)).reshape(-1, *s.shape[1:]) for s in self.states]
+        self._modes, cost = np.array(guide.modes, np.float32, order="C"), self._cost
+        self.states[:] = map(self._in_modes, bands)
+        count, strength = len(self.states[0]), guide.strength[1:] if len(guide.strength) > 1 else np.array([_REFERENCE])
+        strength = np.pad(strength, (0, count), mode="edge")[: count - 1]
+        first = cost.grey * cost.hold * guide.level
+        self._weights = (cost.grey + np.append(first, cost.chromatic * (_REFERENCE / (strength + _WEAKEST)) ** 2)) / guide.level
         own = (guide.brightness + _FAINTEST) ** _GUIDE_POWER
-        g = np.array(
-            [guide.envelope if self._enveloped else own, own], np.float32
-        )  # for the mean image, and for colour
-        self._inverse, self._norm = 1 / g, np.zeros((2, len(own), 2, len(own)), np.float32)
-        self._norm[:, :-1, 0] = np.minimum(g[:, 1:], g[:, :-1])
-        self._norm[:, :, 1, :-1] = np.minimum(g[:, :, 1:], g[:, :, :-1])
-
-    def _images(self, cube: Floats, rows: slice) -> Floats:
-        band = np.ascontiguousarray(cube[:, rows], np.float32).reshape(len(cube), -1)
-        return _analyse(self._modes, band).reshape(-1, rows.stop - rows.start, cube.shape[2])
+        guides = np.array([guide.envelope if cost.enveloped else own, own], np.float32)[np.minimum(range(count), 1)]
+        guides = np.hypot(guides, np.sqrt(self._weights / cost.stiffest).astype(np.float32)[:, np.newaxis, np.newaxis])
+        self._guides = [self._band(guides, part) for part in self.parts]
+        self._softness = (self.rho / np.maximum(self._weights, 1e-12 * self.rho)).astype(np.float32)
+        self._pivots = [_pivots(g, self._softness, cost.leash / 2) for g in self._guides]
 
     def absorb(self, cube: Floats) -> None:
-        for state, rows in zip(self.states, self._padded, strict=True):
-            which = np.minimum(np.arange(len(state)), 1)
-            relative, norm = self._images(cube, rows) * self._inverse[which, rows], self._norm[which, rows]
-            state[:, 0, :-1] += np.diff(relative, axis=1) * norm[:, :-1, 0]
-            state[:, 1, :, :-1] += np.diff(relative, axis=2) * norm[:, :, 1, :-1]
+        for state, part in zip(self.states, self.parts, strict=True):
+            state += self._in_modes(self._band(cube, part))
 
     def start(self, cube: Floats) -> None:
-        self.absorb(cube - self._swelling if len(self._swelling) else cube)
+        self.absorb(cube if self._cost.centre is None else cube - self._cost.centre)
 
     def step(self, part: int, cube: Floats, share: float, pull: Floats) -> None:
-        rows, padded = self.parts[part], self._padded[part]
-        bounds, guide = (padded.start, rows.start, rows.stop), (self._inverse, self._norm, self._stiffness)
-        _band_step(cube, self._swelling, bounds, self._modes, guide, self.states[part], share, pull)
+        system, first = (self._guides[part], self._softness, self._pivots[part]), self.parts[part].start
+        _step(cube, self.axis == 1, first, self._centres[part], self._modes, system, self.states[part], share, pull)
 
     def cost(self, cube: Floats) -> float:
-        """Taken at the copy t, not at `cube`: in the dark the weights are so large that the gap would dominate."""
         total = 0.0
-        for state, rows, padded in zip(self.states, self.parts, self._padded, strict=True):
-            own = slice(rows.start - padded.start, rows.stop - padded.start)
-            for k, (mode, weight, stiffness) in enumerate(zip(state, self._weights, self._stiffness, strict=True)):
-                norm = self._norm[min(k, 1), rows].transpose(1, 0, 2)
-                change = mode[:, own] * norm / (norm**2 + (stiffness + np.float32(1e-30)))
-                total += float(weight * np.vdot(change, change))
-        return total / 2
+        for part, centre, guides in zip(self.parts, self._centres, self._guides, strict=True):
+            ratios = self._in_modes(self._band(cube, part) - centre) / guides
+            total += self._weights @ np.square(np.diff(ratios, axis=1)).sum(axis=(1, 2), dtype=float)
+            total += self._weights[0] * self._cost.leash / 2 * np.square(ratios[0]).sum(dtype=float)
+        return float(total) / 2
 
 
 @kernel
@@ -136,70 +129,77 @@ def _subtract_from(first: Floats, second: Floats) -> None:
 
 
 @kernel
-def _band_step(
-    cube: Floats,
-    swelling: Floats,
-    bounds: tuple[int, int, int],
-    modes: Floats,
-    guide: tuple[Floats, Floats, Floats],
-    state: Floats,
-    share: float,
-    pull: Floats,
-) -> None:
-    """`bounds` are the first row of the state, and the first row and the end of the band itself."""
-    (first, start, stop), (inverses, norms, stiffness) = bounds, guide
-    planes, (count, _, rows, size) = len(cube), state.shape
-    band = np.empty((planes, rows * size), np.float32)
-    for k in range(planes):
-        source, copy = cube[k, first : first + rows].ravel(), band[k]
-        for i in range(len(copy)):
-            copy[i] = source[i]
-        if len(swelling):
-            source = swelling[k, first : first + rows].ravel()
-            for i in range(len(copy)):
-                copy[i] -= source[i]
-    images = _analyse(modes, band)
-    _step(images.reshape(count, rows, size), state, inverses, norms, first, stiffness, share)
-    band = _synthesise(modes, images)
-    for k in range(planes):
-        source, out = band[k, (start - first) * size :], pull[k, start:stop].ravel()
-        for i in range(len(out)):
-            out[i] += source[i]
-        if len(swelling):
-            source = swelling[k, start:stop].ravel()
-            for i in range(len(out)):
-                out[i] += np.float32(share) * source[i]
+def _pivots(guides: Floats, softness: Floats, leash: float) -> Floats:
+    """The inverse pivots of softness g^2 + D^T D. The recurrence is on their excess over 1, which never cancels."""
+    _, length, width = guides.shape
+    pivots, excess = np.empty((len(softness), length, width), np.float32), np.empty(width)
+    for k in range(len(softness)):
+        for i in range(width):
+            excess[i] = 0.0
+        for j in range(length):
+            for i in range(width):
+                excess[i] = softness[k] * guides[k, j, i] ** 2 + leash * (k == 0) + excess[i] / (1 + excess[i])
+                pivots[k, j, i] = 1 / (excess[i] + (j < length - 1))
+    return pivots
+
+
+@kernel
+def _prox(point: Floats, guide: Floats, softness: np.float32, pivots: Floats, out: Floats) -> None:
+    """Thomas's algorithm, on all the lines of a band at once."""
+    length, width = point.shape
+    carry = np.zeros(width, np.float32)
+    for j in range(length):
+        for i in range(width):
+            out[j, i] = carry[i] = (softness * guide[j, i] * point[j, i] + carry[i]) * pivots[j, i]
+    for i in range(width):
+        carry[i] = 0
+    for j in range(length - 1, -1, -1):
+        for i in range(width):
+            carry[i] = out[j, i] + carry[i] * pivots[j, i]
+            out[j, i] = carry[i] * guide[j, i]
 
 
 @kernel
 def _step(
-    images: Floats, state: Floats, inverses: Floats, norms: Floats, first: int, stiffness: Floats, share: float
+    cube: Floats,
+    transposed: bool,
+    first: int,
+    centre: Floats,
+    modes: Floats,
+    system: tuple[Floats, Floats, Floats],
+    state: Floats,
+    share: float,
+    pull: Floats,
 ) -> None:
-    """Update `state`, and replace the images (mode, row, x) by their pull. They begin at the row `first`."""
-    count, rows, size = images.shape
-    zero, one, tiny = np.float32(0), np.float32(1), np.float32(1e-30)
-    relaxation, weight, eighth = np.float32(RELAXATION), np.float32(share), np.float32(0.125)
-    work = np.empty((3, size + 1), np.float32)
-    across = work[2]
-    across[0] = across[size] = zero
-    for k in range(count):
-        w, inverse, norm = stiffness[k] + tiny, inverses[min(k, 1), first:], norms[min(k, 1), first:]
-        for i in range(size):
-            work[1, i] = zero
-        for j in range(rows):
-            up = min(j + 1, rows - 1)
-            row, above, own, over = images[k, j], images[k, up], inverse[j], inverse[up]
-            state_y, state_x, miss, miss_below = state[k, 0, j], state[k, 1, j], work[j % 2], work[1 - j % 2]
-            norm_y, norm_x = norm[j, 0], norm[j, 1]
-            for i in range(size):
-                n = norm_y[i]
-                d, kept = n * (above[i] * over[i] - row[i] * own[i]), n * n / (n * n + w)
-                state_y[i] = a = state_y[i] + relaxation * (d - kept * state_y[i])
-                miss[i] = n * (d - (kept + kept - one) * a)
-            for i in range(size - 1):
-                n = norm_x[i]
-                d, kept = n * (row[i + 1] * own[i + 1] - row[i] * own[i]), n * n / (n * n + w)
-                state_x[i] = a = state_x[i] + relaxation * (d - kept * state_x[i])
-                across[i + 1] = n * (d - (kept + kept - one) * a)
-            for i in range(size):
-                row[i] = weight * (row[i] - eighth * own[i] * (miss_below[i] - miss[i] + across[i] - across[i + 1]))
+    """For the band that begins at column `first`, or at that row if it is `transposed`."""
+    (guides, softness, pivots), (planes, length, width) = system, centre.shape
+    band, copy = np.empty((planes, length, width), np.float32), np.empty((length, width), np.float32)
+    relaxation, weight = np.float32(RELAXATION), np.float32(share)
+    for k in range(planes):
+        for j in range(length):
+            if transposed:
+                for i in range(width):
+                    band[k, j, i] = cube[k, first + i, j] - centre[k, j, i]
+            else:
+                row = cube[k, j, first:]
+                for i in range(width):
+                    band[k, j, i] = row[i] - centre[k, j, i]
+    images, flat = _analyse(modes, band.reshape(planes, -1)), copy.ravel()
+    for k in range(len(state)):
+        a, x = state[k].ravel(), images[k]
+        _prox(state[k], guides[k], softness[k], pivots[k], copy)
+        for i in range(len(a)):
+            a[i] += relaxation * (x[i] - flat[i])
+        _prox(state[k], guides[k], softness[k], pivots[k], copy)
+        for i in range(len(a)):
+            x[i] = flat[i] + flat[i] - a[i]
+    band = _synthesise(modes, images).reshape(planes, length, width)
+    for k in range(planes):
+        for j in range(length):
+            if transposed:
+                for i in range(width):
+                    pull[k, first + i, j] += weight * (band[k, j, i] + centre[k, j, i])
+            else:
+                row = pull[k, j, first:]
+                for i in range(width):
+                    row[i] += weight * (band[k, j, i] + centre[k, j, i])

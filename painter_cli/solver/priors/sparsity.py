@@ -38,7 +38,7 @@ class SpectralSparsity(Prior):
     The DCT is orthogonal, so the paper's copy S (step VII) folds into step IV.
     """
 
-    across_planes = True
+    axis = 1
 
     def __init__(self, shape: tuple[int, ...], rho: float, weight: float) -> None:
         self._dct, self._weight, parts = SpectralDct(shape[0]), weight, row_bands(shape)

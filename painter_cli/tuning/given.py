@@ -18,7 +18,7 @@ from painter_cli.model.shapes import Shape
 from painter_cli.oifits.measurements import Block
 from painter_cli.planes import Planes
 from painter_cli.solver.problem import Sky
-from painter_cli.tuning.start.division import given_star
+from painter_cli.tuning.division import given_star
 
 _CORE = 0.7  # resolution elements round a central star, within which the start's excess flux is taken to be the star's
 

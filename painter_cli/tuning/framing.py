@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from painter_cli.arrays import Booleans, Floats
 from painter_cli.config.schema import ImageConfig
@@ -13,16 +13,15 @@ from painter_cli.grid import Grid
 from painter_cli.inputs.resample import SkyImage, regrid, resample_mask
 from painter_cli.model.field import check_pixel, grid_for, round_size
 from painter_cli.model.layout import Layout
+from painter_cli.model.sky import SolvedSky
 from painter_cli.planes import Planes
 from painter_cli.solver.problem import Sky
-from painter_cli.tuning.start.division import is_halo
-from painter_cli.tuning.start.trials import FITS, Trial
+from painter_cli.tuning.division import is_halo
 
 logger = logging.getLogger(__name__)
 
 _LEFT_OUT = 0.005  # share of the flux that may lie beyond the measured extent of the image
-_MOST_NOISE = 0.03  # the same, for flux that lies beyond the fitted shapes and nowhere stands out from the noise
-_MARGIN = 2  # resolution elements round that extent, which is also widened by a quarter
+_MARGIN = 2  # resolution elements round that extent, which is also widened by a tenth
 _STAR_MARGIN = 4  # resolution elements round a star
 _LEAST_HALF_FIELD = 5  # resolution elements
 _CENTRED = 24  # resolution elements of half-field, beyond which a wide pair is centred on its middle to save pixels
@@ -42,12 +41,12 @@ class _Extent:
     halo_half: float
 
 
-def frame(trial: Trial, resolution: float, config: ImageConfig, fixed: Grid | None) -> tuple[Grid, Grid]:
+def frame(coarse: SolvedSky, resolution: float, config: ImageConfig, fixed: Grid | None) -> tuple[Grid, Grid]:
     """The written grid and the solved one, which is a part of it. A mask may have `fixed` the first.
 
-    Both follow from the trial and the first's size and pixel, so a config that holds those gives the same again.
+    Both follow from the `coarse` sky and the first's size and pixel, so a config that holds those gives the same again.
     """
-    extent, highest = _extent(trial, resolution, config.point_source), 0.5 / resolution
+    extent, highest = _extent(coarse, resolution, config.point_source), 0.5 / resolution
     automatic = _automatic(extent, resolution, config.pixel_mas)
     if config.support != "none" and config.support_radius_mas != "auto":
         automatic = grid_for(2.3 * config.support_radius_mas, highest, config)
@@ -80,17 +79,17 @@ def _automatic(extent: _Extent, resolution: float, pixel: float | str) -> Grid:
     )
 
 
-def _extent(trial: Trial, resolution: float, on_star: bool) -> _Extent:
-    grid, image, shares = trial.layout.grid, trial.image, trial.solved.sky.shares.mean(axis=0)
-    sky = np.stack(np.meshgrid(grid.east, grid.north), axis=-1)
+def _extent(coarse: SolvedSky, resolution: float, on_star: bool) -> _Extent:
+    layout, cube, shares = coarse.layout, coarse.sky.cube.astype(float), coarse.sky.shares.mean(axis=0)
+    sky, image = np.stack(np.meshgrid(layout.grid.east, layout.grid.north), axis=-1), cube.mean(axis=0)
     middle, half = np.zeros(2), _LEAST_HALF_FIELD * resolution
     if image.sum() > 2 * _LEFT_OUT:
         middle = middle if on_star else np.tensordot(image, sky, 2) / image.sum()
-        held = _held(trial, np.abs(sky - middle).max(axis=-1), middle, resolution)
-        points = [np.abs(s.position - middle).max() + s.reach for s in trial.layout.envelope if s.profile == "star"]
-        widest = grid.field_mas / 2 + float(np.abs(middle - grid.centre_mas).max())
-        half = max(half, min(1.25 * held + _MARGIN * resolution, widest), max(points, default=0) + _MARGIN * resolution)
-    drawn = [(part.shape, share) for part, share in zip(trial.layout.components, shares, strict=True) if part.drawn]
+        distance, below = np.abs(sky - middle).max(axis=-1), 1 - _LEFT_OUT / image.sum()
+        held = float(np.quantile(distance, below, weights=image + 1e-30, method="inverted_cdf"))
+        points = [np.abs(s.position - middle).max() + s.reach for s in layout.envelope if s.profile == "star"]
+        half = max(half, max([1.1 * held, *points]) + _MARGIN * resolution)
+    drawn = [(part.shape, share) for part, share in zip(layout.components, shares, strict=True) if part.drawn]
     stars = [(shape, share) for shape, share in drawn if not is_halo(shape, resolution)]
     places = np.array([middle, *(shape.position for shape, _ in stars)])
     reaches = np.array([half, *(shape.reach + _STAR_MARGIN * resolution for shape, _ in stars)])[:, np.newaxis]
@@ -103,41 +102,12 @@ def _extent(trial: Trial, resolution: float, on_star: bool) -> _Extent:
     return _Extent(middle, half, centre, float((np.abs(places - centre) + reaches).max()), float(max(halos, default=0)))
 
 
-def _held(trial: Trial, distance: Floats, middle: Floats, resolution: float) -> float:
-    """How far from the middle, along either axis, the source reaches. `distance` is that of each pixel.
-
-    A positive image spreads a little flux over all of its field to fit the noise, so that alone must not set the field.
-    """
-    image, pixels = trial.image, resolution / trial.layout.grid.pixel_mas
-
-    def leaving(share: float, flux: Floats) -> float:
-        below = max(1 - share / (flux.sum() + 1e-30), 0)
-        return float(np.quantile(distance, below, weights=flux + 1e-30, method="inverted_cdf"))
-
-    seen = ndimage.gaussian_filter(image, pixels / 2.355) * pixels**2 > trial.noise
-    shapes = [np.abs(shape.position - middle).max() + shape.reach for shape in trial.layout.envelope]
-    return min(leaving(_LEFT_OUT, image), max(leaving(_LEFT_OUT, image * seen), leaving(_MOST_NOISE, image), *shapes))
-
-
 def within(layout: Layout, cube: Grid) -> Layout:
     """With the components that lie outside the written grid marked as not drawn."""
     half = (cube.size // 2 - 1) * cube.pixel_mas
     inside = [bool(np.abs(part.shape.position - cube.centre_mas).max() < half) for part in layout.components]
     parts = (replace(part, drawn=part.drawn and fits) for part, fits in zip(layout.components, inside, strict=True))
     return replace(layout, components=tuple(parts))
-
-
-def refined(trial: Trial, layout: Layout) -> Sky:
-    """The trial's mean image on the layout's grid and planes. If its model fits, it sets the detail within a pixel."""
-    coarse, fitted = trial.layout.grid, trial.layout.envelope_image()
-    pair = SkyImage(np.array([trial.image, trial.image if fitted is None else fitted]), coarse.east, coarse.north)
-    image, blurred = regrid(pair, layout.grid)
-    if fitted is not None and trial.model_misfit < 2 * FITS and (sharp := layout.envelope_image()) is not None:
-        floor = 0.02 * blurred.max() + 1e-30
-        image *= (sharp + floor) / (blurred + floor)
-    shares = trial.solved.on_planes(layout.planes).sky.shares
-    image = (image + 1e-12) / (image + 1e-12).sum()
-    return layout.sky_of(image, shares)
 
 
 def make_support(config: ImageConfig, mask: SkyImage | None, grid: Grid, planes: Planes) -> Booleans | None:
@@ -154,10 +124,10 @@ def make_support(config: ImageConfig, mask: SkyImage | None, grid: Grid, planes:
     return (distance <= radius)[np.newaxis]
 
 
-def moved_into(trial: Trial, support: Booleans, grid: Grid) -> Grid:
+def moved_into(solved: SolvedSky, support: Booleans, grid: Grid) -> Grid:
     """The grid moved, if need be, so that most of the image lies in the support: the data do not say where it is."""
-    shape, coarse = (2 * grid.size,) * 2, trial.layout.grid
-    image = regrid(SkyImage(trial.image[np.newaxis], coarse.east, coarse.north), grid)[0]
+    shape, coarse = (2 * grid.size,) * 2, solved.layout.grid
+    image = regrid(SkyImage(solved.sky.cube.mean(axis=0, keepdims=True), coarse.east, coarse.north), grid)[0]
     inside = fft.irfft2(fft.rfft2(support.mean(axis=0), shape) * fft.rfft2(image, shape).conj(), shape)
     if inside[0, 0] > 0.95 * inside.max():
         return grid

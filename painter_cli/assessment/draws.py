@@ -1,0 +1,89 @@
+"""Other versions of the mean image that the data allow, and the error that their scatter implies."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from painter_cli.arrays import Complexes, Floats
+from painter_cli.assessment.posterior import DIRECTIONS, departures
+from painter_cli.grid import Grid
+from painter_cli.model.drawing import draw
+from painter_cli.model.shapes import SourceModel
+from painter_cli.tuning.dataset import Dataset
+from painter_cli.tuning.fit import Fit, Posterior
+from painter_cli.tuning.search import precise
+
+_STEP = 0.02  # of a draw, over which the image's change is taken as linear; a whole one would inflate the dark sky
+_RIVALS = 3
+import os
+_DOUBT = float(os.environ.get("DOUBT",0.03))  # The evidence is only as right as its priors, so rivals are weighed as if it were this share of itself.
+_HALO_FRINGES = 1.1
+
+
+def draws_of(data: Dataset, fits: Sequence[Fit], image: Floats, grid: Grid) -> tuple[Floats, float]:
+    """(draw, y, x) about `image`, the mean of the cube, and its relative error at the resolution.
+
+    Each draw adds three things: a draw from the best fit's posterior, which holds the calibration terms and the
+    frequencies that no baseline measured; and random shares of how that fit and its rivals differ from the image.
+    """
+    frame, at = _Frame(grid, data.resolution, image), Posterior(precise(data, fits[0].model), fits[0])
+    at.linearise()
+
+    def picture(model: SourceModel) -> Floats:
+        return _picture(model, grid, data.lowest)
+
+    best, steps = picture(fits[0].model), math.sqrt(DIRECTIONS) * departures(at, random=True)
+    changes = np.array([(picture(at.model(at.values + _STEP * step)) - best) / _STEP for step in steps])
+    rivals = fits[1 : 1 + _RIVALS]
+    odds = np.exp(-_DOUBT / 2 * np.maximum([fit.score for fit in rivals], 0))
+    others = np.array([frame.registered(own) - image for own in (best, *(picture(fit.model) for fit in rivals))])
+    shares = np.random.default_rng(1).standard_normal((DIRECTIONS, len(others))) * np.sqrt([1, *odds / (1 + odds.sum())])
+    changes = frame.unshifted(changes + np.tensordot(shares, others, 1))
+    changes -= changes.mean(axis=0)
+    error = math.sqrt(frame.power(changes) / (DIRECTIONS - 1) / frame.power(image))
+    return (image + changes).astype(np.float32), error
+
+
+def _picture(model: SourceModel, grid: Grid, lowest: float) -> Floats:
+    """(y, x) at the reference wavelength, of unit flux."""
+    image = np.zeros((grid.size, grid.size))
+    factors = model.texture.factors(grid.east, grid.north, np.zeros(1))[0] if model.texture else 1.0
+    for shape in model.shapes:
+        if shape.profile == "background":
+            shape = replace(shape, profile="gaussian", diameter=_HALO_FRINGES / lowest)
+        image += shape.flux * draw(shape, grid) * (factors if shape.textured else 1.0)
+    return image / (image.sum() or 1.0)
+
+
+class _Frame:
+    """Compares images with one of them at the resolution. The data say nothing of where the source lies as a whole."""
+
+    def __init__(self, grid: Grid, resolution: float, image: Floats) -> None:
+        self._size, self._image = grid.size, image
+        self._frequency = np.array(np.meshgrid(fft.fftfreq(grid.size), fft.rfftfreq(grid.size), indexing="ij"))
+        squares = (self._frequency**2).sum(axis=0) * (resolution / grid.pixel_mas) ** 2
+        self._taper = np.exp(-(np.pi**2) * squares / (4 * math.log(2))).astype(np.float32)
+        self._slopes = np.array(np.gradient(image), np.float32)
+
+    def _spectrum(self, images: Floats) -> Complexes:
+        return fft.rfft2(images.astype(np.float32)) * self._taper
+
+    def _blurred(self, images: Floats) -> Floats:
+        return fft.irfft2(self._spectrum(images), (self._size, self._size)).reshape(-1, self._size**2)
+
+    def power(self, images: Floats) -> float:
+        return float(np.square(self._blurred(images)).sum(dtype=float))
+
+    def registered(self, other: Floats) -> Floats:
+        """Moved by whole pixels."""
+        match = fft.irfft2(self._spectrum(self._image) * self._spectrum(other).conj(), other.shape)
+        return np.roll(other, np.unravel_index(match.argmax(), match.shape), (0, 1))
+
+    def unshifted(self, changes: Floats) -> Floats:
+        """Small changes, less the part of each that only moves the image."""
+        slopes = self._blurred(self._slopes).astype(float)
+        shifts = np.linalg.lstsq(slopes @ slopes.T, slopes @ self._blurred(changes).T, rcond=1e-8)[0]
+        return changes - np.tensordot(shifts.T, self._slopes, 1)

@@ -1,0 +1,257 @@
+"""One fit for the shapes, the random field and the sizes of the errors, and one score by which fits compete.
+
+The score is twice the negative logarithm of the evidence, by Laplace's approximation about the best fit.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from painter_cli.arrays import Complexes, Floats
+from painter_cli.model.instrument import Instrument
+from painter_cli.model.shape_kernels import bessel_table, shape_visibility
+from painter_cli.model.shapes import SourceModel
+from painter_cli.operators.cholesky import inverse_root, solve_positive
+from painter_cli.tuning.dataset import Dataset
+from painter_cli.tuning.field import Field
+from painter_cli.tuning.noise import Noise, given_instrument
+from painter_cli.tuning.parameters import Parameters
+from painter_cli.tuning.shared import Shared
+
+_FIRST_DAMPING, _MOST_DAMPING = 1e-2, 1e3  # Levenberg-Marquardt's, as a share of each parameter's own curvature
+_FIELD_DAMPING = 300.0  # The field's modes are damped by this many times their prior instead.
+_UNMEASURED = 0.7  # The data say nothing of a value whose error is more than this share of its prior's.
+_PROBES = 16  # random directions, which measure how much of the noise a fit takes up
+# Real errors are never quite as modelled, and any further part can fit a little of the difference. So each shape, the
+# field and the files' scales must take this share off the chi-square, and beat these odds besides.
+_WORTHWHILE, _ODDS = 0.03, 6.0
+_FEW_ROWS = 40  # That share doubles for so few rows, whose errors have had little chance to average out.
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A candidate for the sky and the instrument. Until it is fitted it is only a guess, with no score."""
+
+    model: SourceModel
+    instrument: Instrument
+    shared: tuple[float, ...] = ()  # the errors that many rows share, as `Shared` orders them
+    nightly: tuple[float, float] = (0.02, 0.003)  # standard deviations of the gains, and offsets, that last for a night
+    score: float = math.inf
+    misfit: float = math.inf  # robust reduced chi-square after the calibration terms
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """Under an error `floor`, which smooths the misfit, the errors have typical sizes. With none they are learned."""
+
+    data: Dataset
+    floor: float = 0.0
+    detail: float = 1.2  # The field's modes reach this many times the longest baseline,
+    orders: int = 24  # and number at most this many along an axis.
+
+    @cached_property
+    def floored(self) -> Noise:
+        return Noise(self.data, given_instrument(self.data), np.maximum(self.data.samples.v2.value, 0), self.floor)
+
+    def __call__(self, guess: Fit, steps: int, tolerance: float = 1e-3) -> Fit:
+        """At most `steps` of Levenberg-Marquardt, until one gains less than `tolerance` of the cost."""
+        try:
+            return Posterior(self, guess).maximise(steps, tolerance)
+        except np.linalg.LinAlgError:  # A guess that has run wild only loses.
+            return replace(guess, score=math.inf)
+
+    def price(self, misfit: float) -> float:
+        """What each part of a model of that reduced chi-square adds to its score."""
+        share = _WORTHWHILE * (1 + _FEW_ROWS / len(self.data.terms.starts)) * (min(misfit, 1) if self.floor else 1)
+        return _ODDS + share * len(self.data.value)
+
+
+class Posterior:
+    """The posterior about a point. Its unknowns are the shapes' parameters, the field's, and the scales of V2."""
+
+    def __init__(self, fitter: Fitter, guess: Fit) -> None:
+        self.fitter, self._guess, data, texture = fitter, guess, fitter.data, guess.model.texture
+        config = data.config.calibration
+        smearing = config.smearing if config.smearing != "auto" else None if config.learn else 0.0
+        self.free = free = Parameters(guess.model, data.resolution, smearing, data.span)
+        self._field = texture and Field(data, texture, fitter.detail, fitter.orders)
+        self._spectrum = texture and texture.spectrum
+        self._shared = Shared(data, guess.instrument, nightly=not fitter.floor)
+        modes = self._field.unknowns(texture) if self._field and texture else np.zeros(0)
+        shared = guess.shared if len(guess.shared) == self._shared.count else np.zeros(self._shared.count)
+        self.values, self._nightly = np.concatenate([free.start, modes, shared]), guess.nightly
+        self._modes, rest = slice(len(free.start), len(free.start) + len(modes)), np.zeros(len(modes) + len(shared))
+        self._low, self._high = np.append(free.low, rest - np.inf), np.append(free.high, rest + np.inf)
+        self._mean = np.append(free.mean, rest)
+        self._spread = np.concatenate([free.spread, modes, self._shared.spread(guess.nightly)])
+        if self._field and self._spectrum:
+            self._spread[self._modes] = self._field.spread(self._spectrum)
+        self.visibility = self._visibility(self.values)
+        if fitter.floor:
+            self.noise = fitter.floored
+        else:
+            self.noise = Noise(data, guess.instrument, self._power)
+
+    def model(self, values: Floats) -> SourceModel:
+        model = self.free.model(values)
+        if self._field and self._spectrum:
+            return replace(model, texture=self._field.texture(values[self._modes], self._spectrum))
+        return model
+
+    @property
+    def shared(self) -> Floats:
+        """(datum,): the factor on each V2, and the angle added to each phase, by the errors that many rows share."""
+        return self._shared.effect(self.values[self._modes.stop :])
+
+    @property
+    def _power(self) -> Floats:
+        """(V2 datum,), as the model has them."""
+        baselines = self.fitter.data.legs[0]
+        return self.shared[: len(baselines)] * np.abs(self.visibility[baselines]) ** 2
+
+    def _visibility(self, values: Floats, derivatives: Complexes | None = None) -> Complexes:
+        data, free = self.fitter.data, self.free
+        shapes = self._guess.model.profiles, free.table(values), float(values[len(free.start) - 1]), free.slots
+        by_shapes = np.zeros((0, 0) if derivatives is None else (len(data.samples), len(free.start)), np.complex64)
+
+        def of_shapes(frequency: Floats, by_shapes: Complexes) -> Complexes:
+            out = np.empty(len(frequency), complex)
+            shape_visibility(*shapes, frequency, data.colour, data.samples.width, bessel_table(), out, by_shapes)
+            return out
+
+        frequency = self._shared.frequency(values[self._modes.stop :])
+        visibility = of_shapes(frequency, by_shapes)
+        if derivatives is not None:
+            derivatives[:, : len(free.start)] = by_shapes
+            if data.stretched[0]:
+                self._by_stretch = (of_shapes(frequency * (1 + 1e-6), by_shapes[:0, :0]) - visibility) / 1e-6
+        if self._field:
+            self._field.add_to(self.model(values), free, visibility, derivatives)
+        return visibility
+
+    def linearise(self) -> None:
+        """Set `rows`, the whitened residuals and their derivatives, and the chi-square with its slope and curvature."""
+        field, count, shared = self._field, len(self.fitter.data.value), self.shared
+        direct = self._modes.stop - (field.colours if field else 0)
+        derivatives = np.zeros((len(self.visibility), direct), np.complex64)
+        self._visibility(self.values, derivatives)
+        self.rows = rows = self.noise.rows(self.visibility, shared, derivatives, len(self.values) - direct)
+        if field:  # A datum lies in one plane, where each mode of the colour acts as its grey twin does.
+            greys, colour = rows[:count, 2 + self._modes.start : 1 + direct], field.datum_colour[:, np.newaxis]
+            np.multiply(greys[:, : field.colours], colour, out=rows[:count, 1 + direct : 1 + self._modes.stop])
+            greys *= np.exp(np.float32(self.values[self._modes.start]) * colour)
+        by_shared, stretches = rows[:count, 1 + self._modes.stop :], self.fitter.data.stretched[1]
+        slopes = np.append(self._power, np.ones(count - len(self._power))) / self.noise.error
+        np.multiply(self._shared.terms, slopes[:, np.newaxis], out=by_shared[:, stretches.shape[1] :])
+        if stretches.size:
+            changes = (self._by_stretch[:, np.newaxis] * stretches).astype(np.complex64)
+            by_shared[:, : stretches.shape[1]] = self.noise.rows(self.visibility, shared, changes)[:count, 1:]
+        self._chi2, exact = self.noise.whiten(rows), rows if field else rows.astype(float)
+        products = (exact.T @ exact).astype(float)
+        self._slope, self._curvature = products[0, 1:], products[1:, 1:]
+        self._curvature.flat[:: len(self.values) + 1] *= 1 + 30 * np.finfo(exact.dtype).eps
+
+    def _away(self, values: Floats) -> Floats:
+        """From each prior's mean, in its standard deviations."""
+        return np.where(np.isnan(self._mean), 0, values - self._mean) / self._spread
+
+    def _system(self, damping: Floats | float = 0.0) -> Floats:
+        system = self._curvature.copy()
+        system.flat[:: len(system) + 1] += self._spread**-2.0 + damping
+        return system
+
+    def root(self) -> Floats:
+        """R, for which R^T R is the posterior's covariance."""
+        return inverse_root(self._system())
+
+    def absorbed(self, root: Floats) -> Floats:
+        """The share of each kind of error that the fit takes for the sky."""
+        probes = root.T
+        if len(root) > 2 * _PROBES:
+            probes = probes @ np.random.default_rng(0).choice([-1, 1], (len(root), _PROBES)) / math.sqrt(_PROBES)
+        return self.noise.absorbed(((self.rows[:, 1:] @ probes.astype(np.float32)) ** 2).sum(axis=1))
+
+    @property
+    def has_field(self) -> bool:
+        return self._field is not None
+
+    @property
+    def misfit(self) -> float:
+        """The robust reduced chi-square."""
+        return self._chi2 / len(self.fitter.data.value)
+
+    def remaining_step(self, root: Floats) -> Floats:
+        """To the best values of the linearised problem, were there no bounds."""
+        return -root.T @ (root @ (self._slope + self._away(self.values) / self._spread))
+
+    def concluded(self) -> tuple[Instrument, tuple[str, ...]]:
+        """The instrument as the solver is to take it, and the names of its values that are no more than their prior."""
+        self.linearise()
+        root, last, data = self.root(), len(self.free.start) - 1, self.fitter.data
+        instrument, assumed = self.noise.concluded(self.visibility, self.shared, self.absorbed(root))
+        if self._low[last] < self._high[last] and np.linalg.norm(root[:, last]) > _UNMEASURED * self._spread[last]:
+            assumed.append("smearing")
+        instrument = self._shared.folded_into(instrument, self.values[self._modes.stop :], self._nightly)
+        return replace(instrument, smearing=round(instrument.smearing, 2)), tuple(assumed)
+
+    def maximise(self, steps: int, tolerance: float) -> Fit:
+        """Each step moves the unknowns. Every other one first moves the field's prior, and then the errors' sizes."""
+        damping, learns = _FIRST_DAMPING, not self.fitter.floor and self.fitter.data.config.calibration.learn
+        calm = 0
+        for step in range(steps):
+            self.linearise()
+            root = self.root() if (learns or self._field) and (step % 2 or not self._field) else None
+            if root is not None:
+                self._relearn_priors(self.values + self.remaining_step(root), (root**2).sum(axis=0))
+            gain, damping = self._step(damping)
+            if step == steps - 1 or (calm := (calm + 1) * (gain < tolerance)) > (learns or bool(self._field)):
+                break
+            if root is not None and learns:
+                absorbed, before = self.absorbed(root), self.noise.log_determinant
+                for _ in range(2):
+                    self.noise = self.noise.relearned(self.visibility, self.shared, absorbed)
+                calm *= abs(self.noise.log_determinant - before) < 10 * tolerance * len(self.fitter.data.value)
+        return self._scored()
+
+    def _relearn_priors(self, mean: Floats, variance: Floats) -> None:
+        modes, rest = self._modes, slice(self._modes.stop, None)
+        if self._field and self._spectrum:
+            self._spectrum = self._field.relearned(self._spectrum, mean[modes], variance[modes])
+            self._spread[modes] = self._field.spread(self._spectrum)
+        self._nightly = self._shared.relearned(self._nightly, mean[rest], variance[rest])
+        self._spread[rest] = self._shared.spread(self._nightly)
+
+    def _step(self, damping: float) -> tuple[float, float]:
+        """One step within the bounds. Returns the share of the cost that it gained, and the next damping."""
+        values, away = self.values, self._away(self.values)
+        cost, slope = self._chi2 + away @ away, self._slope + away / self._spread
+        held = ((values <= self._low) & (slope > 0)) | ((values >= self._high) & (slope < 0))
+        stiffness = self._curvature.diagonal() + self._spread**-2.0
+        stiffness[self._modes] = _FIELD_DAMPING * self._spread[self._modes] ** -2.0
+        while damping < _MOST_DAMPING:
+            change = solve_positive(self._system(stiffness * (damping + 1e12 * held)), slope)
+            trial = np.clip(values - change, self._low, self._high)
+            visibility, away = self._visibility(trial), self._away(trial)
+            chi2 = self.noise.misfit(visibility, self._shared.effect(trial[self._modes.stop :]))
+            if chi2 + away @ away < cost:
+                self.values, self.visibility, self._chi2 = trial, visibility, chi2
+                return (cost - chi2 - away @ away) / cost + (damping > 0.1), damping / 5
+            damping = max(8 * damping, _FIRST_DAMPING / 4)
+        return 0.0, _MOST_DAMPING / 8
+
+    def _scored(self) -> Fit:
+        away, count, model = self._away(self.values), len(self.fitter.data.value), self.model(self.values)
+        mean = (self._chi2 + away @ away) / count
+        # A misfit that the errors cannot explain is taken for a further, unknown factor on them.
+        score = count * (mean if mean < 1 else 1 + math.log(mean)) + self.noise.log_determinant
+        score += 2 * np.log(np.linalg.cholesky(self._system()).diagonal() * self._spread).sum()
+        instrument = replace(self._guess.instrument, smearing=model.smearing)
+        parts = len(model.shapes) + bool(instrument.scales) / 2  # The haze pays for the field.
+        parts += sum(name in s.free for s in model.shapes if s.profile == "star" for name in ("width", "stretch_1")) / 3
+        score += parts * self.fitter.price(mean) + self._shared.surprise(self._nightly)
+        if not self.fitter.floor:
+            instrument = replace(instrument, errors=self.noise.instrument.errors)
+        shared = tuple(self.values[self._modes.stop :].tolist())
+        return Fit(model, instrument, shared, self._nightly, float(score) if np.isfinite(score) else math.inf, self.misfit)

@@ -1,0 +1,215 @@
+"""The search for the sky of best evidence. It has one loop: propose, fit, and keep what scores better.
+
+Shapes alone are quick to fit, so they go first and find what is bright and compact. Each kind of model that they
+suggest then gets the random field, and all race toward the data as an error floor falls. The winner is tried with a
+part more or less, and fitted in full.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from painter_cli.model.shapes import SourceModel
+from painter_cli.runtime.progress import Progress
+from painter_cli.runtime.workers import Workers
+from painter_cli.tuning import propose
+from painter_cli.tuning.companions import chance_gain
+from painter_cli.tuning.dataset import Dataset, averaging_radius
+from painter_cli.tuning.fit import Fit, Fitter, Posterior
+from painter_cli.tuning.noise import given_instrument
+from painter_cli.tuning.propose import Move
+
+import os,time
+def dbg(name, fits, t=[time.process_time()]):
+    if os.environ.get("DBG"):
+        now=time.process_time(); print(f"-- {name} {now-t[0]:.2f}s"); t[0]=now
+        for f in fits[:int(os.environ["DBG"])]:
+            x=f.model.texture
+            print(f"   {f.score-fits[0].score:7.1f} {f.misfit:.2f} {f.model} {'SC' if f.instrument.scales else ''}", f"L={x.width:.3g} K={len(x.grey)} a={x.spectrum.amplitude:.2g} c={x.spectrum.colour_amplitude:.2g} l={x.spectrum.length:.2g} s={x.spectrum.slope:.2g} haze={[round(float(w),3) for s,w in zip(f.model.shapes,f.model.shares) if s.haze]}" if x else "")
+
+_ROUGH_DATA, _RACE_DATA, _PRECISE_DATA = 400, 700, 2000  # V2
+_LOOSE, _TIGHT = 0.2, 0.02  # error floors for shapes alone
+# Each heat of the race: its error floor, its steps, and how many go on.
+_HEATS = ((0.3, 4, 6), (0.08, 5, 4), (0.02, 5, 3), (0.0, 7, 3))
+_BEHIND = 40.0, 0.15  # A candidate is dropped once it is behind by the first, plus the second for each datum.
+_LEAST_RADIUS = 4  # resolution elements, out to which averaged channels always follow the fringes
+_FAINT = 0.03  # A companion with less than this share of the flux may be an artefact of the calibration.
+_STANDS_OUT, _FEW_ROWS = 3.0, 20  # It must gain this many times what the next one would, and twice that in so few rows.
+_STAR, _CLUMP = propose.companion("star", 0.3, 3), propose.companion("gaussian", 2.0, 2)
+_FAINT_STAR = propose.companion("star", 0.2, 3)
+_GAUSSIAN, _RING = propose.surroundings("gaussian"), propose.surroundings("ring")
+_SIMPLER = (propose.fewer, propose.reshaped)
+_SHAPE_MOVES = (_STAR, _CLUMP, _GAUSSIAN, _RING, propose.background, propose.turned, *_SIMPLER)
+_LATE_MOVES = (_GAUSSIAN, propose.background, propose.miscalibrated, propose.textured, propose.wider, *_SIMPLER)
+
+
+@dataclass(frozen=True)
+class Search:
+    fitter: Fitter
+    workers: Workers
+
+    def fitted(self, guesses: Sequence[Fit], steps: int, tolerance: float = 1e-3) -> list[Fit]:
+        """By score, and each model once."""
+        return self.ranked(self.workers.map(lambda guess: self._fit(guess, steps, tolerance), guesses))
+
+    def _fit(self, guess: Fit, steps: int, tolerance: float = 1e-3) -> Fit:
+        model = propose.tidied(guess.model, self.fitter.data.resolution)
+        return self.fitter(replace(guess, model=model), steps, tolerance)
+
+    def best_of(self, guesses: Sequence[Fit], rival: float = math.inf) -> list[Fit]:
+        """Each guess gets a few steps. The best gets more, if it may yet beat the score `rival`."""
+        quick = self.ranked([self._fit(guess, 4 if guess.model.texture else 6, 3e-3) for guess in guesses])
+        if not quick or quick[0].score > rival + self.fitter.price(quick[0].misfit) / 3 or quick[0].model.texture:
+            return quick
+        return self.ranked([self._fit(quick[0], 20), *quick])
+
+    def improve(self, fits: Sequence[Fit], moves: Sequence[Move], width: int = 1, rounds: int = 5) -> list[Fit]:
+        """Make every move from the best `width` fits, for as long as that gives a new one among them."""
+        fits, tried = self.ranked(fits), list[SourceModel]()
+        for _ in range(rounds):
+            parents = [f for f in self.leading(fits, width) if not any(self._same(f.model, other) for other in tried)]
+            tried, width = tried + [parent.model for parent in parents], max(width - 1, 1)
+            for parent in parents:
+                fits = self.ranked([*fits, *self._children(parent, moves)])
+        return fits
+
+    def _children(self, parent: Fit, moves: Sequence[Move]) -> list[Fit]:
+        """The parent is fitted further too, since a child must not win merely by having had more steps."""
+        at = Posterior(self.fitter, parent)
+        guesses = self.workers.map(lambda move: move(parent, at), moves)
+        found = self.workers.map(lambda own: self.best_of(own, parent.score), [[parent] * any(guesses), *guesses])
+        parent = min([parent, *found[0]], key=lambda fit: fit.score)
+        return [fit for fits in found for fit in self._believable(fits, parent)]
+
+    def _believable(self, fits: list[Fit], parent: Fit) -> list[Fit]:
+        """Errors that the instrument's model misses show as many faint companions, and a real one stands alone."""
+        faint = [fit for fit in fits if _faint_shapes(fit.model) > _faint_shapes(parent.model)]
+        limit = parent.score
+        if faint and faint[0].score < limit:
+            limit -= faint_star_charge(Posterior(self.fitter, faint[0]), faint[0].misfit)
+        return [fit for fit in fits if fit.score < limit or not any(fit is other for other in faint)]
+
+    def ranked(self, fits: Sequence[Fit]) -> list[Fit]:
+        kept: list[Fit] = []
+        for fit in sorted((fit for fit in fits if math.isfinite(fit.score) and propose.is_possible(fit.model)), key=lambda fit: fit.score):
+            if not any(self._same(fit.model, other.model) for other in kept):
+                kept.append(fit)
+        return kept
+
+    def leading(self, fits: Sequence[Fit], count: int) -> list[Fit]:
+        behind = _BEHIND[0] + _BEHIND[1] * len(self.fitter.data.value)
+        return [fit for fit in fits[:count] if fit.score < fits[0].score + behind]
+
+    def _same(self, one: SourceModel, other: SourceModel) -> bool:
+        return len(one.shapes) == len(other.shapes) and alike(one, other, self.fitter.data.resolution)
+
+
+def find_sky(data: Dataset, workers: Workers, progress: Progress) -> list[Fit]:
+    """The candidates that are left, the best first. That one is fitted to the `precise` data."""
+    entries = progress.stage("shapes", lambda: _shapes(data, workers))
+    finalists = progress.stage("race", lambda: _race(data, entries, workers))
+    return list(progress.stage("winner", lambda: _finish(data, finalists, workers)))
+
+
+def precise(data: Dataset, model: SourceModel) -> Fitter:
+    """The fitter of the final fit, whose field has the finest detail."""
+    return Fitter(_reduced(data, [model], 6 if model.texture is None else _planes(data), _PRECISE_DATA), 0.0, 1.6, 34)
+
+
+def wide(data: Dataset, model: SourceModel) -> Fitter:
+    """The fitter with which faint companions are sought, whose channels are hardly averaged."""
+    planes, most = (2, 2 * _RACE_DATA) if model.texture else (1, _PRECISE_DATA)
+    return Fitter(data.reduced(planes, max(data.radius / 3, averaging_radius(model)), most))
+
+
+def _planes(data: Dataset) -> int:
+    return 4 if data.planes.wave[-1] < 1.25 * data.planes.wave[0] else 6
+
+
+def _reduced(data: Dataset, models: Sequence[SourceModel], planes: int, most: int) -> Dataset:
+    return data.reduced(planes, max(_LEAST_RADIUS * data.resolution, *map(averaging_radius, models)), most)
+
+
+def _shapes(data: Dataset, workers: Workers) -> list[Fit]:
+    """The best model of each simple kind, and the best that shapes alone can do."""
+    rough, instrument = data.reduced(1, data.radius / 3, _ROUGH_DATA), given_instrument(data)
+    loose, tight = Search(Fitter(rough, _LOOSE), workers), Search(Fitter(rough, _TIGHT), workers)
+    kinds = [[Fit(model, instrument) for model in kind] for kind in propose.first_models(rough)]
+    simple = [fit for found in workers.map(tight.best_of, kinds) for fit in found[:1]]
+    dbg("simple", tight.ranked(simple))
+    # Among several bright stars no model fits until the last is there, so they are gathered under a high floor.
+    sizes = [size * data.resolution for size in (0.3, 1.2, 2.2, 3.5)]
+    sizes = [size for size in sizes if size < max(1.5 * kinds[0][0].model.shapes[0].diameter, data.resolution)]
+
+    def pairs(size: float) -> list[Fit]:
+        star = Fit(SourceModel((propose.new_shape("star", size),), data.wave, 1.0), instrument)
+        return loose.best_of(propose.companion("star", size / data.resolution, 6 if size == sizes[0] else 3)(star, Posterior(loose.fitter, star)))[:2]
+
+    twins = loose.ranked([fit for found in workers.map(pairs, sizes) for fit in found])
+    dbg("twins", twins)
+    groups = loose.improve(twins, [_STAR], width=2, rounds=2) if twins and twins[0].misfit > 0.3 else []
+    pair = tight.fitted(twins[:2], 15)
+    grown = tight.improve([*simple, *pair, *tight.fitted(groups[:1], 15)], _SHAPE_MOVES, width=2, rounds=3)
+    dbg("grown", grown)
+    return tight.ranked([*simple, *pair[:1], *grown[:1]])
+
+
+def _race(data: Dataset, entries: Sequence[Fit], workers: Workers) -> list[Fit]:
+    """Every entry with the field, and the best ones without it. The early heats need few planes and few modes."""
+    models = [fit.model for fit in entries[:2]]
+    coarse, fine = _reduced(data, models, 2, _ROUGH_DATA), _reduced(data, models, 3, _RACE_DATA)
+    fits = [replace(fit, model=propose.with_window(fit.model, data.resolution)) for fit in entries]
+    if fits[0].model.texture and any(shape.profile == "background" for shape in fits[0].model.shapes):
+        fits += [replace(fits[0], model=propose.widened(fits[0].model, data.resolution))]
+    fits, plain = [fit for fit in fits if fit.model.texture], list(entries[:2])
+    for floor, steps, count in _HEATS:
+        search = Search(Fitter(coarse, floor, 1.0, 18) if floor > _TIGHT else Fitter(fine, floor), workers)
+        # Shapes alone keep the places that they found under the low floor, and only set the pace.
+        pace = search.fitted(plain, 12)
+        ranked = search.ranked([*search.fitted(fits, steps), *pace])
+        dbg(f"heat {floor}", ranked)
+        fits = [fit for fit in search.leading(ranked, len(ranked)) if fit.model.texture][:count]
+    ranked = search.improve(ranked, _LATE_MOVES, rounds=3)
+    dbg("late", ranked)
+    return ranked
+
+
+def _finish(data: Dataset, finalists: Sequence[Fit], workers: Workers) -> list[Fit]:
+    """Look for faint companions in channels that are hardly averaged, and then fit the winner in full."""
+    best = finalists[0]
+    search = Search(wide(data, best.model), workers)
+    found = search.improve(search.fitted([best], 2 if best.model.texture else 12), [_FAINT_STAR], rounds=2) or [best]
+    dbg("wide", found)
+    if len(found[0].model.shapes) > len(best.model.shapes):
+        found = search.improve(found, (propose.fewer, propose.miscalibrated), rounds=1)
+        best, finalists = found[0], found
+    final = Search(precise(data, best.model), workers).fitted([best], 8 if best.model.texture else 30, 1e-3 if best.model.texture else 1e-5) or [best]
+    dbg("final", final)
+    return [replace(final[0], score=0.0), *(replace(fit, score=fit.score - best.score) for fit in finalists[1:])]
+
+
+def faint_star_charge(at: Posterior, misfit: float) -> float:
+    """What a faint companion must gain beyond its price. A few rows can ripple in step with a false one."""
+    chance = chance_gain(at) / max(misfit, 1) * (1 + _FEW_ROWS / len(at.fitter.data.terms.starts))
+    return max(_STANDS_OUT * chance - at.fitter.price(misfit), 0)
+
+
+def _faint_shapes(model: SourceModel) -> int:
+    return sum(model.shares[index] < _FAINT and not model.shapes[index].centred for index in model.listed)
+
+
+def alike(one: SourceModel, other: SourceModel, resolution: float) -> bool:
+    """Whether two models have the same shapes in about the same places."""
+    left = [other.shapes[index] for index in other.listed]
+    for shape in (one.shapes[index] for index in one.listed):
+        near = 0.5 * resolution + 0.2 * shape.diameter
+        matches = [
+            rival
+            for rival in left
+            if rival.profile == shape.profile
+            and math.hypot(rival.east - shape.east, rival.north - shape.north, rival.diameter - shape.diameter) < near
+        ]
+        if not matches:
+            return False
+        left.remove(matches[0])
+    return not left

@@ -1,1 +1,0 @@
-"""The choice of the priors and their weights."""
