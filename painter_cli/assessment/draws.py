@@ -19,7 +19,10 @@ from painter_cli.tuning.search import precise
 _STEP = 0.02  # of a draw, over which the image's change is taken as linear; a whole one would inflate the dark sky
 _RIVALS = 3
 import os
-_DOUBT = float(os.environ.get("DOUBT",0.03))  # The evidence is only as right as its priors, so rivals are weighed as if it were this share of itself.
+
+_DOUBT = float(
+    os.environ.get("DOUBT", 0.03)
+)  # The evidence is only as right as its priors, so rivals are weighed as if it were this share of itself.
 _HALO_FRINGES = 1.1
 
 
@@ -40,7 +43,9 @@ def draws_of(data: Dataset, fits: Sequence[Fit], image: Floats, grid: Grid) -> t
     rivals = fits[1 : 1 + _RIVALS]
     odds = np.exp(-_DOUBT / 2 * np.maximum([fit.score for fit in rivals], 0))
     others = np.array([frame.registered(own) - image for own in (best, *(picture(fit.model) for fit in rivals))])
-    shares = np.random.default_rng(1).standard_normal((DIRECTIONS, len(others))) * np.sqrt([1, *odds / (1 + odds.sum())])
+    shares = np.random.default_rng(1).standard_normal((DIRECTIONS, len(others))) * np.sqrt(
+        [1, *odds / (1 + odds.sum())]
+    )
     changes = frame.unshifted(changes + np.tensordot(shares, others, 1))
     changes -= changes.mean(axis=0)
     error = math.sqrt(frame.power(changes) / (DIRECTIONS - 1) / frame.power(image))

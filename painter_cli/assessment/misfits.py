@@ -8,7 +8,7 @@ import numpy as np
 
 from painter_cli.arrays import Booleans, Columns, Floats, Integers
 from painter_cli.dates import NIGHT_GAP_DAYS
-from painter_cli.model.instrument import Instrument, error_key, instrument_name, scale_groups
+from painter_cli.model.instrument import TERMS, Instrument, error_key, instrument_name, scale_groups
 from painter_cli.model.prediction import Prediction
 from painter_cli.oifits.measurements import Block, InputFile
 from painter_cli.oifits.observables import KINDS, OBSERVABLES, Kind
@@ -128,12 +128,16 @@ def misfit_table(raw: dict[Kind, Squares], calibrated: dict[Kind, Squares], grou
     return {name: np.array(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}
 
 
-def calibration_table(blocks: Sequence[Block], instrument: Instrument, calibrated: dict[Kind, Squares]) -> Columns:
+def calibration_table(
+    blocks: Sequence[Block], instrument: Instrument, calibrated: dict[Kind, Squares], assumed: Sequence[str]
+) -> Columns:
+    """`assumed` names the sizes that are only their prior, each as its `error_key` and its own name."""
     rows, keys = [], np.array(list(map(error_key, blocks)))
     for key, block in {error_key(block): block for block in blocks}.items():
         sizes, squares = instrument.sizes(block), calibrated[block.kind]
         lost, offset = int(squares.lost[keys[squares.block] == key].sum()), float(f"{np.degrees(sizes.offset):.2g}")
         terms = (np.nan, np.nan, offset) if OBSERVABLES[block.kind].is_phase else (sizes.gain, sizes.tilt, np.nan)
-        rows.append((instrument_name(block), block.kind, sizes.factor, *terms, sizes.correlated, lost))
-    names = ("INSTRUMENT", "KIND", "ERROR_FACTOR", "GAIN", "TILT", "OFFSET", "CORRELATED", "LOST_ROWS")
+        priors = " ".join(name.upper() for name in TERMS if f"{key}/{name}" in assumed)
+        rows.append((instrument_name(block), block.kind, sizes.factor, *terms, sizes.correlated, lost, priors))
+    names = ("INSTRUMENT", "KIND", "ERROR_FACTOR", "GAIN", "TILT", "OFFSET", "CORRELATED", "LOST_ROWS", "ASSUMED")
     return {name: np.array(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}

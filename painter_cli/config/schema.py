@@ -123,6 +123,22 @@ class ImageConfig:
 
 
 @dataclass(frozen=True)
+class SourcesConfig:
+    """The shapes that describe the source."""
+
+    kinds: tuple[Literal["star", "gaussian", "ring", "background"], ...] = _key(
+        (), 'The shapes to fit, as in ["star", "ring"]. Empty: the search chooses them.'
+    )
+    wavelength_error: Auto | float = _key(
+        0.0,
+        'Error of the wavelength scale, as a fraction, to add to those of lengths. "auto" takes the instrument\'s.',
+        minimum=0,
+        maximum=1,
+    )
+    motion: bool = _key(True, "Test whether the source changes between the dates, and follow the stars that move.")
+
+
+@dataclass(frozen=True)
 class RegularizationConfig:
     """Weights of the priors, as pure numbers that the data scale. 0 turns a prior off.
 
@@ -150,7 +166,7 @@ class RegularizationConfig:
     )
     chromatic: Auto | float = _key("auto", "Smoothness of colour, and few ways in which it varies.", minimum=0)
     sparsity: Auto | float = _key("auto", "Reweighted l1 on the pixels, which clears the background.", minimum=0)
-    tune: bool = _key(True, 'Choose the "auto" weights by cross-validation. If false they take fixed values, sooner.')
+    tune: bool = _key(True, "Has no effect: the evidence of the search's fit always sets the priors.")
     keep_others: bool = _key(
         False, 'Choose the "auto" weights as if none were given, so that a given weight changes itself alone.'
     )
@@ -208,3 +224,4 @@ class Config:
     uncertainty: UncertaintyConfig = UncertaintyConfig()
     output: OutputConfig = OutputConfig()
     calibration: CalibrationConfig = CalibrationConfig()
+    sources: SourcesConfig = SourcesConfig()

@@ -32,7 +32,9 @@ def draw(shape: Shape, grid: Grid) -> Floats:
         np.flatnonzero(np.abs(axis - at) < reach) for axis, at in ((grid.east, shape.east), (grid.north, shape.north))
     )
     east, north = grid.east[columns], grid.north[rows]
-    if shape.diameter < grid.pixel_mas:  # A point is shared between the nearest pixels, which keeps its centre of light.
+    if (
+        shape.diameter < grid.pixel_mas
+    ):  # A point is shared between the nearest pixels, which keeps its centre of light.
         offsets = north - shape.north, east - shape.east
         patch = np.outer(*(np.maximum(1 - np.abs(axis) / grid.pixel_mas, 0) for axis in offsets))
     else:

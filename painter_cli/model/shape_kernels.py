@@ -141,7 +141,10 @@ def shape_visibility(
             partial[EAST], partial[NORTH] = shift * u, shift * v
             partial[STRETCH_1], partial[STRETCH_2] = by_a * u - by_b * v, by_a * v + by_b * u
             partial[GROWTH] = factor * slope * (x * x * math.pi * colour[m] / scale)
-            partial[DARKENING], partial[WIDTH] = factor * by_shape, -2 * _BELL * table[i, WIDTH] * x * x * factor * value
+            partial[DARKENING], partial[WIDTH] = (
+                factor * by_shape,
+                -2 * _BELL * table[i, WIDTH] * x * x * factor * value,
+            )
             partial[SKEW_EAST], partial[SKEW_NORTH] = by_skew * a, by_skew * b
             for parameter in range(12):
                 if slots[i, parameter] >= 0:

@@ -114,9 +114,16 @@ class SourceModel:
         """
         if (texture := self.texture) is None:
             return self.shares, 0.0
-        offsets, image = texture.width * (np.arange(_PIXELS) + 0.5 - _PIXELS / 2) / _PIXELS, np.empty((_PIXELS,) * 2, "f4")
+        offsets, image = (
+            texture.width * (np.arange(_PIXELS) + 0.5 - _PIXELS / 2) / _PIXELS,
+            np.empty((_PIXELS,) * 2, "f4"),
+        )
         east, north, flux = texture.east + offsets, texture.north + offsets, self.shares
-        factors, smooth, seen = texture.factors(east, north, np.zeros(1))[0], np.zeros(image.shape), np.zeros(image.shape)
+        factors, smooth, seen = (
+            texture.factors(east, north, np.zeros(1))[0],
+            np.zeros(image.shape),
+            np.zeros(image.shape),
+        )
         for index in (index for index, shape in enumerate(self.shapes) if shape.textured):
             shape_brightness(self.profiles[index], self.table[index], 0.0, east, north, texture.width / _PIXELS, image)
             added = np.sum(image * (factors - 1), dtype=float)

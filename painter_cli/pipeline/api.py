@@ -123,7 +123,9 @@ class Result:
         from astropy.wcs import WCS
 
         solution = self._solution
-        header = sky_header(solution.grid, solution.target, solution.planes, solution.observed.frame) + observed_header(solution.observed)
+        header = sky_header(solution.grid, solution.target, solution.planes, solution.observed.frame) + observed_header(
+            solution.observed
+        )
         wcs = WCS(header)
         wcs.array_shape = solution.cube.shape
         return wcs

@@ -75,7 +75,12 @@ def assess(
         chi2={kind: float(np.mean(squares.value)) for kind, squares in raw.items()},
         fit=fit,
         beam=fit_beam(fit["v2"].frequency),
-        faults=(*observation.faults, *nights, *faults, *(image_faults(solved, blocks, plan.problem.samples) or choices.faults)),
+        faults=(
+            *observation.faults,
+            *nights,
+            *faults,
+            *(image_faults(solved, blocks, plan.problem.samples) or choices.faults),
+        ),
         warnings=(*observation.warnings, *choices.warnings, *_line_cautions(spectral), *outlier_cautions(calibrated)),
         surroundings=written.drawn(choices.grid, leaving=0) if _has_central_star(written, plan) else None,
         fractions=_fractions(written, plan),
@@ -83,7 +88,13 @@ def assess(
         sources=_source_table(plan) if sources else {},
         source_faults=(*observation.faults, *nights, *sources.faults) if sources else (),
         contrast_limit=sources.contrast_limit if sources else None,
-        calibration=calibration_table(blocks, instrument, calibrated),
+        contrast_radius=sources.contrast_radius if sources else None,
+        sources_wave=sources.model.wave if sources else None,
+        smearing_measured=bool(choices.fits)
+        and config.calibration.learn
+        and config.calibration.smearing == "auto"
+        and "smearing" not in choices.assumed,
+        calibration=calibration_table(blocks, instrument, calibrated, choices.assumed),
         misfits=misfit_table(raw, calibrated, grouping),
         calibrated_chi2={kind: float(np.mean(squares.value)) for kind, squares in calibrated.items()},
         smearing=round(instrument.smearing * max(block.widening for block in blocks), 2),

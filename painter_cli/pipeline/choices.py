@@ -54,7 +54,20 @@ class Explored:
     assumed: tuple[str, ...]
 
 
-_RECORDS = (Choices, Explored, Fit, SolvedSky, Sky, Layout, SkyComponent, Shape, SourceModel, Texture, Spectrum, Sources)
+_RECORDS = (
+    Choices,
+    Explored,
+    Fit,
+    SolvedSky,
+    Sky,
+    Layout,
+    SkyComponent,
+    Shape,
+    SourceModel,
+    Texture,
+    Spectrum,
+    Sources,
+)
 _BY_NAME: dict[str, Any] = {
     record.__name__: record for record in (*_RECORDS, Instrument, ErrorSizes, Weights, Grid, Planes)
 }

@@ -93,16 +93,16 @@ def plan_run(
         choices = Choices(grid, layout, explored.radius_mas, explored.dropped_visphi, sources, explored.warnings)
         choices = replace(choices, fits=explored.fits * automatic, assumed=explored.assumed)
     support = make_support(image, mask, layout.grid, layout.planes)
-    weights = choose_weights(config.regularization, bool(explored and automatic and explored.explained), bool(spectral.lines))
+    weights = choose_weights(
+        config.regularization, bool(explored and automatic and explored.explained), bool(spectral.lines)
+    )
     config = replace(
         config,
         data=replace(config.data, planes=len(spectral.written) if spectral.even else config.data.planes),
         image=replace(image, size=grid.size, pixel_mas=grid.pixel_mas),
         regularization=resolved(config.regularization, weights),
     )
-    plan = rebuild_plan(
-        blocks, spectral, config, choices, supported(start, support), workers.count
-    )
+    plan = rebuild_plan(blocks, spectral, config, choices, supported(start, support), workers.count)
     return replace(plan, area=_DIRAC_AREA * grid.size**2) if first is None and not automatic else plan
 
 

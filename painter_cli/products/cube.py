@@ -26,8 +26,23 @@ from painter_cli.version import __version__
 
 FORMAT = 1
 
-_MEASURED_UNITS = {"mas": ("EAST", "NORTH", "DIAMETER", "SEPARATION"), "deg": ("ANGLE", "ORIENTATION", "OFFSET")}
+_MEASURED_UNITS = {
+    "mas": ("EAST", "NORTH", "DIAMETER", "LIMB_DIAMETER", "SEPARATION"),
+    "deg": ("ANGLE", "ORIENTATION", "INCLINATION", "SKEW_ANGLE", "OFFSET"),
+    "d": ("MJD",),
+}
 COLUMN_UNITS = {name + tail: unit for unit, names in _MEASURED_UNITS.items() for name in names for tail in ("", "_ERR")}
+# These keywords of the primary header each hold a field of the Solution, unless that is None.
+_KEYWORDS = {
+    "SMEARING": ("smearing", "width that smears, in units of EFF_BAND"),
+    "SMEARFIT": ("smearing_measured", "whether the data measured that width"),
+    "SRCWAVE": ("sources_wave", "[m] wavelength of the table SOURCES"),
+    "CONTRAST": ("contrast_limit", "faintest further companion that would show"),
+    "CONTRRAD": ("contrast_radius", "[mas] radius out to which CONTRAST holds"),
+    "IMGERR": ("image_error", "estimated error of the mean image"),
+    "VARIABLE": ("variable", "whether the source changes between the dates"),
+    "SHOWNMJD": ("shown_mjd", "[d] date that the cube and SOURCES show"),
+}
 
 
 def write_cube(path: Path, solution: Solution, extras: Extras | None = None) -> None:
@@ -95,14 +110,11 @@ def _run_cards(solution: Solution) -> list[tuple[str, object, str]]:
             cards.append((f"CHICA{suffix}", float(calibrated), "the same after the calibration terms"))
         if kind in solution.fit:
             cards.append((f"NDATA{suffix}", len(solution.fit[kind].value), f"number of {kind.upper()} data"))
-    if solution.smearing is not None:
-        cards.append(("SMEARING", solution.smearing, "width that smears, in units of EFF_BAND"))
+    for keyword, (name, comment) in _KEYWORDS.items():
+        if (value := getattr(solution, name)) is not None:
+            cards.append((keyword, value, comment))
     if solution.sources_quality:
         cards.append(("SRCQUAL", solution.sources_quality, "good or poor: the table SOURCES"))
-    if solution.contrast_limit is not None:
-        cards.append(("CONTRAST", solution.contrast_limit, "faintest further companion that would show"))
-    if solution.image_error is not None:
-        cards.append(("IMGERR", solution.image_error, "estimated error of the mean image"))
     return [
         *cards,
         ("QUALITY", solution.quality, "good or poor; MESSAGES has the reasons"),
@@ -118,6 +130,7 @@ def _records(solution: Solution) -> list[fits.BinTableHDU]:
     levels = ["fault"] * len(solution.faults) + ["warning"] * len(solution.warnings)
     levels += ["sources"] * len(solution.source_faults)
     measured = {"SOURCES": solution.sources, "CALIBRATION": solution.calibration, "MISFITS": solution.misfits}
+    measured["EPOCHS"] = solution.epochs
     return [
         table("ITERATIONS", {name.upper(): np.asarray(values, float) for name, values in solution.history.items()}),
         table("INPUTS", {"PATH": [str(file.path) for file in files], "SHA256": [file.sha256 for file in files]}),
@@ -156,13 +169,12 @@ def _solution(hdus: fits.HDUList) -> Solution:
         settings_hash=header["PNTRSET"],
         sources=read_columns(hdus, "SOURCES"),
         source_faults=tuple(text for level, text in messages if level == "sources"),
-        contrast_limit=header.get("CONTRAST"),
+        epochs=read_columns(hdus, "EPOCHS"),
         calibration=read_columns(hdus, "CALIBRATION"),
         misfits=read_columns(hdus, "MISFITS"),
         calibrated_chi2={kind: header[key] for kind in KINDS if (key := f"CHICA{OBSERVABLES[kind].suffix}") in header},
         observed=read_observed(header),
-        smearing=header.get("SMEARING"),
         draws=np.array(hdus["DRAWS"].data, np.float32) if "DRAWS" in hdus else None,
-        image_error=header.get("IMGERR"),
         choices="\n".join(read_columns(hdus, "CHOICES").get("LINE", ())),
+        **{name: header.get(keyword) for keyword, (name, _) in _KEYWORDS.items()},
     )

@@ -64,6 +64,12 @@ class Solution:
     choices: str = ""  # JSON of the automatic choices that no config key holds, for --resume
     draws: Floats | None = None  # (draw, y, x): other versions of the mean of the planes that the data allow
     image_error: float | None = None  # the estimated error of that mean, in the measure of `painter compare`
+    contrast_radius: float | None = None  # mas from the first source, out to which `contrast_limit` holds
+    sources_wave: float | None = None  # m, at which the table SOURCES gives its fluxes and sizes
+    smearing_measured: bool | None = None  # False if `smearing` was given, or if the data say nothing of it
+    variable: bool | None = None  # whether the source changes between the dates; None if that was not tested
+    epochs: Columns = field(default_factory=dict)  # the table EPOCHS; empty unless sources move
+    shown_mjd: float | None = None  # the date that the cube and SOURCES show, if sources move
 
     @property
     def quality(self) -> str:

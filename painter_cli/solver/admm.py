@@ -41,7 +41,8 @@ class Admm:
         rho = _PENALTY_PER_PIXEL * area * problem.samples.noise_scale
         if self.enveloped:
             import os
-            rho = float(os.environ.get("RHO",0.1)) * (problem.samples.noise_scale * problem.resolution) ** 2
+
+            rho = float(os.environ.get("RHO", 0.1)) * (problem.samples.noise_scale * problem.resolution) ** 2
         self.positivity, self.priors = make_priors(problem, weights, rho, self.guide)
         for prior in self.priors:
             prior.start(self.sky.cube)

@@ -127,7 +127,11 @@ class Solver:
                 self._image_penalty *= 2
                 admm.positivity.set_penalty(2 * admm.positivity.rho)
             return
-        if len(problem.wave) > 1 and not (problem.anchored or admm.enveloped) and self.iteration % (2 * CHECK_EVERY) == 0:
+        if (
+            len(problem.wave) > 1
+            and not (problem.anchored or admm.enveloped)
+            and self.iteration % (2 * CHECK_EVERY) == 0
+        ):
             admm.register()
         self._reweight(settled)
 

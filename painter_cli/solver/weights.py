@@ -11,9 +11,10 @@ from painter_cli.solver.problem import Problem
 
 
 import os
+
 # The prior image has already been fitted to the data, so the mean image may leave it by about this many errors only.
-_HOLD = float(os.environ.get("HOLD",1.0))
-_STIFFEST = float(os.environ.get("STIFF",10))
+_HOLD = float(os.environ.get("HOLD", 1.0))
+_STIFFEST = float(os.environ.get("STIFF", 10))
 _LEASH = 2.0  # resolution elements, beyond which a departure from the prior image costs by its size and not its slope
 
 
@@ -61,11 +62,17 @@ def make_priors(problem: Problem, weights: Weights, rho: float, guide: Guide) ->
     colours, costs, centre = chromatic * colour * resolution**2, [], problem.prior
     stiffest = _STIFFEST * noise**2 * resolution**4
     if weights.envelope:
-        hold = (0.0, 0.0) if centre is None else (_HOLD * resolution**2 / problem.samples.flux_error, (_LEASH * resolution) ** -2)
+        hold = (
+            (0.0, 0.0)
+            if centre is None
+            else (_HOLD * resolution**2 / problem.samples.flux_error, (_LEASH * resolution) ** -2)
+        )
         costs.append(Roughness(weights.envelope * grey * resolution**2, colours, stiffest, centre, True, *hold))
     if weights.smoothness or (chromatic and not weights.envelope):
         centre = None if centre is None else centre - centre.mean(axis=0)  # Only its colours are followed.
-        costs.append(Roughness(weights.smoothness * grey * resolution**2, colours * (not weights.envelope), stiffest, centre))
+        costs.append(
+            Roughness(weights.smoothness * grey * resolution**2, colours * (not weights.envelope), stiffest, centre)
+        )
     priors += [Smoothness(shape, rho, cost, guide, axis) for cost in costs for axis in (1, 2)]
     for prior in priors:
         prior.adapt(guide)

@@ -44,7 +44,9 @@ def layout_of(fit: Fit, data: Dataset, spectral: SpectralPlan, more: tuple[Shape
     apart = [shape for shape in shapes if automatic and _stands_apart(shape, shapes, resolution, data.lowest)]
     envelope = tuple(shape for shape in shapes if shape not in apart)
     grid, components = _coarse_grid((*envelope, *more), resolution), (*asked, *map(SkyComponent, apart))
-    return Layout(grid, spectral.solved, fit.instrument, components, envelope, model.texture, model.wave, spectral.lines)
+    return Layout(
+        grid, spectral.solved, fit.instrument, components, envelope, model.texture, model.wave, spectral.lines
+    )
 
 
 def _coarse_grid(shapes: tuple[Shape, ...], resolution: float) -> Grid:
@@ -79,6 +81,8 @@ def _stands_apart(shape: Shape, shapes: list[Shape], resolution: float, lowest: 
     others = [other for other in shapes if other is not shape]
     if is_halo(shape, resolution):
         return bool(others) and (shape.diameter * lowest > _HARDLY_SEEN or shape.reach > _WIDEST_IMAGED * resolution)
-    gaps = [np.hypot(*(o.position - shape.position)) - o.reach for o in others if o.textured or not is_halo(o, resolution)]
+    gaps = [
+        np.hypot(*(o.position - shape.position)) - o.reach for o in others if o.textured or not is_halo(o, resolution)
+    ]
     far = shape is not shapes[0] and min(gaps, default=0) > _FAR * resolution
     return far or _size(shape) < _SMALL * resolution

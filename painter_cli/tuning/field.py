@@ -82,7 +82,9 @@ class Field:
         """
         resolution, (longer, steeper) = self._data.resolution, (grid.reshape(-1, 1) for grid in np.ix_(_STEPS, _STEPS))
         length = np.clip(spectrum.length * np.exp(np.repeat(longer, len(_STEPS), 0)), resolution / 2, 20 * resolution)
-        slope = np.clip(spectrum.slope + np.tile(steeper, (len(_STEPS), 1)), float(__import__("os").environ.get("SL",1.7)), 4)
+        slope = np.clip(
+            spectrum.slope + np.tile(steeper, (len(_STEPS), 1)), float(__import__("os").environ.get("SL", 1.7)), 4
+        )
         determined = np.clip(1 - variance / self.spread(spectrum) ** 2, 1e-9, 1)[1:]
         shapes, kind = self._log_shape(length, slope), np.repeat(np.eye(2), [self.greys, self.colours], axis=0)
         counts, squares = determined @ kind + 1e-9, (unknowns[1:] ** 2 * np.exp(-2 * shapes)) @ kind
@@ -104,7 +106,10 @@ class Field:
         shares, samples = model.fractions(self._data.planes.wave).astype(np.float32), self._data.samples
         lit = [index for index, shape in enumerate(model.shapes) if shape.textured]
         drawn = {i: shares[:, i, None, None] * self._draw(model, i, model.table[i]) for i in lit}
-        smooth, factors = np.sum(list(drawn.values()), axis=0), model.texture.factors(self._east, self._north, self._colour)
+        smooth, factors = (
+            np.sum(list(drawn.values()), axis=0),
+            model.texture.factors(self._east, self._north, self._colour),
+        )
         changes = [smooth] if derivatives is None else [smooth, *self._by_shapes(model, free, shares, drawn, smooth)]
         # The textured shapes' share of the flux changes from channel to channel within a plane.
         weight = model.fractions(samples.wave)[:, lit].sum(axis=1) / shares[:, lit].sum(axis=1)[samples.plane]

@@ -254,4 +254,6 @@ class Posterior:
         if not self.fitter.floor:
             instrument = replace(instrument, errors=self.noise.instrument.errors)
         shared = tuple(self.values[self._modes.stop :].tolist())
-        return Fit(model, instrument, shared, self._nightly, float(score) if np.isfinite(score) else math.inf, self.misfit)
+        return Fit(
+            model, instrument, shared, self._nightly, float(score) if np.isfinite(score) else math.inf, self.misfit
+        )

@@ -68,7 +68,9 @@ class Noise:
         """Of the data's covariance: what larger errors pay in the score."""
         return float(2 * np.log(self.error).sum() + np.linalg.slogdet(self._terms.curvature)[1].sum())
 
-    def rows(self, visibility: Complexes, shared: Floats, derivatives: Complexes | None = None, more: int = 0) -> Floats:
+    def rows(
+        self, visibility: Complexes, shared: Floats, derivatives: Complexes | None = None, more: int = 0
+    ) -> Floats:
         """(datum and term, 1 + parameter + `more`): the residuals in errors, then their derivatives. See `whiten`."""
         derivatives = np.empty((0, 0), np.complex64) if derivatives is None else derivatives
         out = np.empty((self._terms.size, 1 + derivatives.shape[1] + more), np.float32)
@@ -87,7 +89,9 @@ class Noise:
     def _owner(self) -> Integers:
         """(datum and term,): the entry of the sizes, flattened, that sets its spread; the last for OI_CORR's terms."""
         (row, term), key = np.nonzero(self._terms.used), self.data.key * len(NAMES)
-        return np.append(key, np.where(term < len(TERMS), key[self.data.terms.starts][row] + 1 + term, self._sizes.size))
+        return np.append(
+            key, np.where(term < len(TERMS), key[self.data.terms.starts][row] + 1 + term, self._sizes.size)
+        )
 
     @property
     def of_phases(self) -> Booleans:

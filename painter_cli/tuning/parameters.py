@@ -76,7 +76,9 @@ def _prior(name: str, shape: Shape, model: SourceModel, resolution: float) -> Pr
         return -math.inf, math.inf, math.nan, 2 * resolution + math.hypot(shape.east, shape.north)
     # The diameter is fitted as its square, in which the visibility of an unresolved star is linear.
     bounds, first = ((_SMALLEST[shape.profile] * resolution) ** 2, (_LARGEST * resolution) ** 2), model.shapes[0]
-    if shape.profile != "star" or (shape is first and not any(other.centred and other.diameter for other in model.shapes[1:] if not other.haze)):
+    if shape.profile != "star" or (
+        shape is first and not any(other.centred and other.diameter for other in model.shapes[1:] if not other.haze)
+    ):
         return *bounds, math.nan, shape.diameter**2 + resolution**2
     # A star within a disc can stand in for the disc's inner part and swell. A faint companion's size is hardly measured,
     # and its surface is about as bright as its primary's. Either may be large if the data insist.

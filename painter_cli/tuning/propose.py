@@ -101,7 +101,9 @@ def is_possible(model: SourceModel) -> bool:
     """Stars are opaque. What lies on one and is not much wider is its surface, and that is the field's to describe."""
     shapes = [model.shapes[index] for index in model.listed if model.shapes[index].profile != "background"]
     return not any(
-        star.profile == "star" and other is not star and math.dist(star.position, other.position) < star.diameter / 2
+        star.profile == "star"
+        and other is not star
+        and math.dist(star.position, other.position) < star.diameter / 2
         and other.reach < _SURFACE * star.diameter
         for star in shapes
         for other in shapes
@@ -229,7 +231,10 @@ def with_window(model: SourceModel, resolution: float, least: float = 0.0) -> So
     shapes, corners = [replace(model.shapes[index], textured=False) for index in model.listed], np.empty((0, 2))
     for index in sorted(range(len(shapes)), key=lambda i: shapes[i].reach + math.hypot(*shapes[i].position)):
         shape = shapes[index]
-        if shape.profile != "background" and shape.diameter > (_DARKENED if shape.profile == "star" else 0) * resolution:
+        if (
+            shape.profile != "background"
+            and shape.diameter > (_DARKENED if shape.profile == "star" else 0) * resolution
+        ):
             half = min(shape.reach * (1.15 if shape.profile == "gaussian" else 1.5), 1.2 * shape.reach + 4 * resolution)
             more = np.vstack([corners, shape.position - half, shape.position + half])
             if np.ptp(more, axis=0).max() < _WIDEST_WINDOW * resolution * (1 if len(corners) else 1.5):

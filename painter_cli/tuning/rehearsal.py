@@ -67,7 +67,10 @@ class Rehearsal:
         """A fit that misses the data has taken its misfit for errors. So they are learned anew, from a free cube."""
         typical = given_instrument(self.data, replace(TYPICAL, correlated=0.0)).errors
         given = given_sizes(self.data.config.calibration)
-        noisy = {key: replace(own, **{"factor": max(self.data.scatter.get(key, 1), 1)} | given) for key, own in typical.items()}
+        noisy = {
+            key: replace(own, **{"factor": max(self.data.scatter.get(key, 1), 1)} | given)
+            for key, own in typical.items()
+        }
         instrument = replace(start.layout.instrument, errors=noisy)
         solved = self.solve(with_errors(start, noisy), far=True)
         (noise, *sky), absorbed = self._noise(solved, instrument), np.full((len(self.data.keys), len(NAMES)), _ABSORBED)
@@ -114,4 +117,6 @@ class Rehearsal:
 
 def with_errors(solved: SolvedSky, errors: dict[str, ErrorSizes]) -> SolvedSky:
     instrument = solved.layout.instrument
-    return replace(solved, layout=replace(solved.layout, instrument=replace(instrument, errors={**instrument.errors, **errors})))
+    return replace(
+        solved, layout=replace(solved.layout, instrument=replace(instrument, errors={**instrument.errors, **errors}))
+    )

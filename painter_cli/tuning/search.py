@@ -19,13 +19,23 @@ from painter_cli.tuning.fit import Fit, Fitter, Posterior
 from painter_cli.tuning.noise import given_instrument
 from painter_cli.tuning.propose import Move
 
-import os,time
+import os, time
+
+
 def dbg(name, fits, t=[time.process_time()]):
     if os.environ.get("DBG"):
-        now=time.process_time(); print(f"-- {name} {now-t[0]:.2f}s"); t[0]=now
-        for f in fits[:int(os.environ["DBG"])]:
-            x=f.model.texture
-            print(f"   {f.score-fits[0].score:7.1f} {f.misfit:.2f} {f.model} {'SC' if f.instrument.scales else ''}", f"L={x.width:.3g} K={len(x.grey)} a={x.spectrum.amplitude:.2g} c={x.spectrum.colour_amplitude:.2g} l={x.spectrum.length:.2g} s={x.spectrum.slope:.2g} haze={[round(float(w),3) for s,w in zip(f.model.shapes,f.model.shares) if s.haze]}" if x else "")
+        now = time.process_time()
+        print(f"-- {name} {now - t[0]:.2f}s")
+        t[0] = now
+        for f in fits[: int(os.environ["DBG"])]:
+            x = f.model.texture
+            print(
+                f"   {f.score - fits[0].score:7.1f} {f.misfit:.2f} {f.model} {'SC' if f.instrument.scales else ''}",
+                f"L={x.width:.3g} K={len(x.grey)} a={x.spectrum.amplitude:.2g} c={x.spectrum.colour_amplitude:.2g} l={x.spectrum.length:.2g} s={x.spectrum.slope:.2g} haze={[round(float(w), 3) for s, w in zip(f.model.shapes, f.model.shares) if s.haze]}"
+                if x
+                else "",
+            )
+
 
 _ROUGH_DATA, _RACE_DATA, _PRECISE_DATA = 400, 700, 2000  # V2
 _LOOSE, _TIGHT = 0.2, 0.02  # error floors for shapes alone
@@ -91,7 +101,10 @@ class Search:
 
     def ranked(self, fits: Sequence[Fit]) -> list[Fit]:
         kept: list[Fit] = []
-        for fit in sorted((fit for fit in fits if math.isfinite(fit.score) and propose.is_possible(fit.model)), key=lambda fit: fit.score):
+        for fit in sorted(
+            (fit for fit in fits if math.isfinite(fit.score) and propose.is_possible(fit.model)),
+            key=lambda fit: fit.score,
+        ):
             if not any(self._same(fit.model, other.model) for other in kept):
                 kept.append(fit)
         return kept
@@ -143,7 +156,11 @@ def _shapes(data: Dataset, workers: Workers) -> list[Fit]:
 
     def pairs(size: float) -> list[Fit]:
         star = Fit(SourceModel((propose.new_shape("star", size),), data.wave, 1.0), instrument)
-        return loose.best_of(propose.companion("star", size / data.resolution, 6 if size == sizes[0] else 3)(star, Posterior(loose.fitter, star)))[:2]
+        return loose.best_of(
+            propose.companion("star", size / data.resolution, 6 if size == sizes[0] else 3)(
+                star, Posterior(loose.fitter, star)
+            )
+        )[:2]
 
     twins = loose.ranked([fit for found in workers.map(pairs, sizes) for fit in found])
     dbg("twins", twins)
@@ -183,7 +200,9 @@ def _finish(data: Dataset, finalists: Sequence[Fit], workers: Workers) -> list[F
     if len(found[0].model.shapes) > len(best.model.shapes):
         found = search.improve(found, (propose.fewer, propose.miscalibrated), rounds=1)
         best, finalists = found[0], found
-    final = Search(precise(data, best.model), workers).fitted([best], 8 if best.model.texture else 30, 1e-3 if best.model.texture else 1e-5) or [best]
+    final = Search(precise(data, best.model), workers).fitted(
+        [best], 8 if best.model.texture else 30, 1e-3 if best.model.texture else 1e-5
+    ) or [best]
     dbg("final", final)
     return [replace(final[0], score=0.0), *(replace(fit, score=fit.score - best.score) for fit in finalists[1:])]
 

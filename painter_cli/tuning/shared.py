@@ -46,7 +46,9 @@ class Shared:
 
     def relearned(self, nightly: tuple[float, float], mean: Floats, variance: Floats) -> tuple[float, float]:
         """MacKay's step for the sizes of the nightly terms, from the posterior's mean and variance of the unknowns."""
-        squares, counts = (np.bincount(self._kind, own, 3)[1:] for own in (mean**2, 1 - variance / self.spread(nightly) ** 2))
+        squares, counts = (
+            np.bincount(self._kind, own, 3)[1:] for own in (mean**2, 1 - variance / self.spread(nightly) ** 2)
+        )
         largest = np.array([LARGEST.gain, LARGEST.offset])
         # This root has the sizes' own prior in it; see `surprise`.
         usual, counts = _USUAL * largest, np.maximum(counts, 1e-9)

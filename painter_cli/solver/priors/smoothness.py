@@ -12,7 +12,10 @@ _GUIDE_POWER = 0.85  # At 1 any image would be perfectly smooth relative to itse
 _FAINTEST = 0.007  # of the typical brightness: the sky is taken to be no darker, so that new flux can appear on it
 _REFERENCE = 0.3  # A spectral mode of this strength gets the weight as given.
 import os
-_WEAKEST = float(os.environ.get("WEAK",0.03))  # This is added to each mode's strength, so that a mode pressed flat can rise again.
+
+_WEAKEST = float(
+    os.environ.get("WEAK", 0.03)
+)  # This is added to each mode's strength, so that a mode pressed flat can rise again.
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,9 @@ class Smoothness(Prior):
         count, strength = len(self.states[0]), guide.strength[1:] if len(guide.strength) > 1 else np.array([_REFERENCE])
         strength = np.pad(strength, (0, count), mode="edge")[: count - 1]
         first = cost.grey * cost.hold * guide.level
-        self._weights = (cost.grey + np.append(first, cost.chromatic * (_REFERENCE / (strength + _WEAKEST)) ** 2)) / guide.level
+        self._weights = (
+            cost.grey + np.append(first, cost.chromatic * (_REFERENCE / (strength + _WEAKEST)) ** 2)
+        ) / guide.level
         own = (guide.brightness + _FAINTEST) ** _GUIDE_POWER
         guides = np.array([guide.envelope if cost.enveloped else own, own], np.float32)[np.minimum(range(count), 1)]
         guides = np.hypot(guides, np.sqrt(self._weights / cost.stiffest).astype(np.float32)[:, np.newaxis, np.newaxis])
