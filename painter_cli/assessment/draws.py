@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.assessment.posterior import DIRECTIONS, departures
@@ -13,24 +13,25 @@ from painter_cli.grid import Grid
 from painter_cli.model.drawing import draw
 from painter_cli.model.shapes import SourceModel
 from painter_cli.tuning.dataset import Dataset
+from painter_cli.tuning.division import HALO_FRINGES
 from painter_cli.tuning.fit import Fit, Posterior
 from painter_cli.tuning.search import precise
 
+COUNT = 24
 _STEP = 0.02  # of a draw, over which the image's change is taken as linear; a whole one would inflate the dark sky
 _RIVALS = 3
-import os
-
-_DOUBT = float(
-    os.environ.get("DOUBT", 0.03)
-)  # The evidence is only as right as its priors, so rivals are weighed as if it were this share of itself.
-_HALO_FRINGES = 1.1
+# The evidence is only as right as its priors, so rivals are weighed as if it were this share of itself.
+_DOUBT = 0.03
+_LINE_ERROR = 0.15  # The fit leaves out the lines, whose light is taken to be uncertain by this share.
+_MANTISSA = 9  # bits that are kept of each value, so that the draws compress
 
 
-def draws_of(data: Dataset, fits: Sequence[Fit], image: Floats, grid: Grid) -> tuple[Floats, float]:
+def draws_of(data: Dataset, fits: Sequence[Fit], image: Floats, continuum: Floats, grid: Grid) -> tuple[Floats, float]:
     """(draw, y, x) about `image`, the mean of the cube, and its relative error at the resolution.
 
-    Each draw adds three things: a draw from the best fit's posterior, which holds the calibration terms and the
-    frequencies that no baseline measured; and random shares of how that fit and its rivals differ from the image.
+    Each adds a draw from the best fit's posterior, which holds the calibration terms and the frequencies that no
+    baseline measured. It also adds random shares of what that leaves out: how the fit and its rivals differ from the
+    cube's `continuum`, the light of the lines, and the blur that pixels give to what is smaller than they are.
     """
     frame, at = _Frame(grid, data.resolution, image), Posterior(precise(data, fits[0].model), fits[0])
     at.linearise()
@@ -38,18 +39,19 @@ def draws_of(data: Dataset, fits: Sequence[Fit], image: Floats, grid: Grid) -> t
     def picture(model: SourceModel) -> Floats:
         return _picture(model, grid, data.lowest)
 
-    best, steps = picture(fits[0].model), math.sqrt(DIRECTIONS) * departures(at, random=True)
-    changes = np.array([(picture(at.model(at.values + _STEP * step)) - best) / _STEP for step in steps])
+    best, steps = picture(fits[0].model), math.sqrt(DIRECTIONS) * departures(at, random=True)[:COUNT]
+    changes = np.array([(picture(at.model(at.values + _STEP * step)) - best) / _STEP for step in steps], np.float32)
     rivals = fits[1 : 1 + _RIVALS]
     odds = np.exp(-_DOUBT / 2 * np.maximum([fit.score for fit in rivals], 0))
-    others = np.array([frame.registered(own) - image for own in (best, *(picture(fit.model) for fit in rivals))])
-    shares = np.random.default_rng(1).standard_normal((DIRECTIONS, len(others))) * np.sqrt(
-        [1, *odds / (1 + odds.sum())]
-    )
-    changes = frame.unshifted(changes + np.tensordot(shares, others, 1))
+    others = [frame.registered(own) - continuum for own in (best, *(picture(fit.model) for fit in rivals))]
+    others += [image - continuum, _pixel_blur(fits[0].model, grid)]
+    shares = np.random.default_rng(1).standard_normal((COUNT, len(others)))
+    shares *= np.sqrt([1, *odds / (1 + odds.sum()), _LINE_ERROR**2, 1]) / shares.std(axis=0, ddof=1)
+    changes = frame.unshifted(changes + np.tensordot(shares.astype(np.float32), np.array(others, np.float32), 1))
     changes -= changes.mean(axis=0)
-    error = math.sqrt(frame.power(changes) / (DIRECTIONS - 1) / frame.power(image))
-    return (image + changes).astype(np.float32), error
+    error = math.sqrt(frame.power(changes) / (COUNT - 1) / frame.power(image))
+    fraction, exponent = np.frexp((image + changes).astype(np.float32))
+    return np.ldexp(np.rint(fraction * 2**_MANTISSA), exponent - _MANTISSA), float(f"{error:.3g}")
 
 
 def _picture(model: SourceModel, grid: Grid, lowest: float) -> Floats:
@@ -58,9 +60,19 @@ def _picture(model: SourceModel, grid: Grid, lowest: float) -> Floats:
     factors = model.texture.factors(grid.east, grid.north, np.zeros(1))[0] if model.texture else 1.0
     for shape in model.shapes:
         if shape.profile == "background":
-            shape = replace(shape, profile="gaussian", diameter=_HALO_FRINGES / lowest)
+            shape = replace(shape, profile="gaussian", diameter=HALO_FRINGES / lowest)
         image += shape.flux * draw(shape, grid) * (factors if shape.textured else 1.0)
     return image / (image.sum() or 1.0)
+
+
+def _pixel_blur(model: SourceModel, grid: Grid) -> Floats:
+    """Sharing a point between pixels adds a variance of 1/6 of a pixel squared on average, along each axis."""
+    image = np.zeros((grid.size, grid.size))
+    for shape, share in zip(model.shapes, model.shares, strict=True):
+        narrowest = shape.diameter * (shape.width if shape.profile == "ring" else 1)
+        if shape.profile != "background" and narrowest < grid.pixel_mas:
+            image += share * draw(shape, grid)
+    return ndimage.laplace(image) / 12
 
 
 class _Frame:
@@ -91,4 +103,4 @@ class _Frame:
         """Small changes, less the part of each that only moves the image."""
         slopes = self._blurred(self._slopes).astype(float)
         shifts = np.linalg.lstsq(slopes @ slopes.T, slopes @ self._blurred(changes).T, rcond=1e-8)[0]
-        return changes - np.tensordot(shifts.T, self._slopes, 1)
+        return changes - np.tensordot(shifts.T.astype(np.float32), self._slopes, 1)

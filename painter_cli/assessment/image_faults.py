@@ -1,4 +1,4 @@
-"""Why an image that fits may still be wrong: too few baselines, too small a field, or too weak a signal."""
+"""Why an image that fits may still be wrong: too few baselines, too small a field, or too large an error."""
 
 from collections.abc import Sequence
 
@@ -14,18 +14,16 @@ from painter_cli.model.field import (
 )
 from painter_cli.model.sky import SolvedSky
 from painter_cli.oifits.measurements import Block
-from painter_cli.operators.fourier import transform_once
-from painter_cli.solver.problem import Samples
 
 _MOST_EDGE_FLUX, _MOST_FLUX_OUTSIDE = 0.05, 0.005  # shares of the flux
 _BASELINES_AN_ELEMENT = 1.5  # On simulated scenes thinned step by step, the error passes about 0.15 below this.
-_MOST_NOISE = 0.15  # of the flux; the benchmark's right cubes have under 0.08
-_MOST_UNSEEN = 0.4  # of the flux; well-covered scenes have up to 0.25
+LARGEST_ERROR = 0.1  # The real error is seldom over 1.5 times the estimate, and from 0.15 an image misleads.
 _DETECTED = 5.0  # errors
 _LEAST_SPREAD = 0.15  # of the baselines across their main direction, against that along it
 
 
-def image_faults(solved: SolvedSky, blocks: Sequence[Block], samples: Samples) -> list[str]:
+def image_faults(solved: SolvedSky, blocks: Sequence[Block], error: float | None) -> list[str]:
+    """`error` is the mean image's estimated one, if the search has run."""
     image, faults = solved.sky.cube.mean(axis=0), []
     if image.any() and (share := edge_flux(image) * float(image.sum())) > _MOST_EDGE_FLUX:
         faults.append(
@@ -42,15 +40,10 @@ def image_faults(solved: SolvedSky, blocks: Sequence[Block], samples: Samples) -
     ratio = np.concatenate([block.value[block.usable] / block.error[block.usable] for block in amplitudes])
     if max(ratio.max(), ratio.sum() / len(ratio) ** 0.5) <= _DETECTED:  # neither one V2, nor all together
         faults.append("no V2 stands out from its error: the source is over-resolved or too faint for an image")
-    elif (noise := _noise_flux(solved, blocks, samples)) > _MOST_NOISE:
+    faults += coverage_faults(solved, blocks, crowding=error is None)
+    if error is not None and not error <= LARGEST_ERROR:
         faults.append(
-            f"the signal is too weak for so large an image: noise alone moves about {min(noise, 1):.0%} of the flux"
-        )
-    faults += coverage_faults(solved, blocks)
-    if not faults and (unseen := _unseen_flux(solved, samples)) > _MOST_UNSEEN:
-        faults.append(
-            f"the data are too few: even the shortest baselines resolve out {unseen:.0%} of the flux, "
-            "so its place is a guess"
+            f"the data allow other images: the estimated error is {error:.0%}, over the limit of {LARGEST_ERROR:.0%}"
         )
     if len(amplitudes) == len(blocks):
         faults.append(
@@ -70,24 +63,14 @@ def parameters_of(solved: SolvedSky, resolution_mas: float) -> float:
     return elements * min(1.0, 10 * float(image.sum())) + len(solved.layout.components)
 
 
-def _unseen_flux(solved: SolvedSky, samples: Samples) -> float:
-    """The image's flux less the most of it that any baseline sees."""
-    image, frequency = solved.sky.cube.mean(axis=0), samples.frequency[samples.frequency.any(axis=1)]
-    return float(image.sum() - np.abs(transform_once(image, solved.layout.grid.per_pixel(frequency))).max())
-
-
-def _noise_flux(solved: SolvedSky, blocks: Sequence[Block], samples: Samples) -> float:
-    """The error of one resolution element's flux in the mean image, times the elements that the image fills."""
-    return parameters_of(solved, resolution_of(blocks)) * samples.flux_error
-
-
-def coverage_faults(solved: SolvedSky, blocks: Sequence[Block]) -> list[str]:
+def coverage_faults(solved: SolvedSky, blocks: Sequence[Block], crowding: bool) -> list[str]:
+    """With `crowding`, a count of baselines stands in for an estimate of the error."""
     resolution = resolution_of(blocks)
     elements = parameters_of(solved, resolution)
     farthest = max((float(np.hypot(*part.shape.position)) for part in solved.layout.components), default=0.0)
     frequency, faults = row_frequencies(blocks), []
     baselines = distinct_baselines(blocks, max(solved.layout.grid.field_mas, 16 * resolution, 3 * farthest))
-    if baselines < max(LEAST_BASELINES, _BASELINES_AN_ELEMENT * elements):
+    if baselines < max(LEAST_BASELINES, _BASELINES_AN_ELEMENT * elements * crowding):
         faults.append(
             f"the data are too few: V2 on {baselines} distinct baselines, for an image that fills {elements:.1f} "
             "resolution elements; other images would fit as well"

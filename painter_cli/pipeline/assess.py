@@ -50,7 +50,7 @@ def assess(
         squares_of(plan.blocks, predict(plan.blocks, solved.visibility), instrument),
     )
     grouping, sources = Grouping(blocks, observation.files), choices.sources
-    skies = [solved.visibility, *([sources.model.visibility] if sources else [])]
+    skies = [solved.visibility, *([sources.model.visibility] if sources and not sources.model.texture else [])]
     nights = next(filter(None, (sign_faults(plan.blocks, sky, instrument) for sky in skies)), [])
     nights = nights or turn_faults(plan.blocks, solved.visibility, instrument)
     faults = fit_faults(calibrated, choices.layout.planes, grouping) or calibration_faults(
@@ -60,7 +60,8 @@ def assess(
     cube, draws, error = written.drawn(choices.grid), None, None
     if choices.fits:
         data = Dataset.of(observation.blocks, spectral, config)
-        draws, error = draws_of(data, choices.fits, cube.mean(axis=0), choices.grid)
+        continuum = cube[written.layout.continuum].mean(axis=0)
+        draws, error = draws_of(data, choices.fits, cube.mean(axis=0), continuum, choices.grid)
     return Solution(
         cube=cube,
         draws=draws,
@@ -79,7 +80,7 @@ def assess(
             *observation.faults,
             *nights,
             *faults,
-            *(image_faults(solved, blocks, plan.problem.samples) or choices.faults),
+            *(image_faults(solved, blocks, error) or choices.faults),
         ),
         warnings=(*observation.warnings, *choices.warnings, *_line_cautions(spectral), *outlier_cautions(calibrated)),
         surroundings=written.drawn(choices.grid, leaving=0) if _has_central_star(written, plan) else None,

@@ -30,7 +30,7 @@ class Choices:
     sources: Sources | None = None
     warnings: tuple[str, ...] = ()
     faults: tuple[str, ...] = ()  # what an earlier release's search found against the cube
-    fits: tuple[Fit, ...] = ()  # the search's candidates, the best first, if the image grew from that one
+    fits: tuple[Fit, ...] = ()  # the search's candidates, the best first
     assumed: tuple[str, ...] = ()  # the instrument's values that are no more than their prior
 
     def used(self, blocks: Sequence[Block]) -> list[Block]:

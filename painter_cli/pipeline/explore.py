@@ -9,11 +9,14 @@ import numpy as np
 from painter_cli.assessment.sources import measure_sources
 from painter_cli.config.schema import Config, RegularizationConfig
 from painter_cli.model.averaging import average_channels
+from painter_cli.model.binning import AUTO_PLANES
+from painter_cli.model.layout import Layout
 from painter_cli.model.samples import build_samples
 from painter_cli.model.sky import SolvedSky
 from painter_cli.model.spectral_plan import SpectralPlan
 from painter_cli.oifits.measurements import Block, count_usable
 from painter_cli.pipeline.choices import Explored
+from painter_cli.planes import Planes
 from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.data_terms.free_terms import FreeTermFit
@@ -29,6 +32,7 @@ from painter_cli.tuning.weights import choose_weights
 logger = logging.getLogger(__name__)
 
 _EXPLAINS = 1.5  # the robust reduced chi-square up to which the search's sky is the prior image
+_INTERPOLATION = 0.1  # what interpolation between the solved planes may add to that
 _SHOWN = 4  # candidates in the log
 
 
@@ -48,6 +52,8 @@ def explore(
     instrument, assumed = at.concluded()
     light = line_light(blocks, spectral, data, fits[0])
     layout = layout_of(replace(fits[0], instrument=instrument), data, spectral, light)
+    if fits[0].model.texture is None and not spectral.lines:
+        layout = _with_enough_planes(layout, spectral.written, at)
     radius = max([averaging_radius(fits[0].model), *(shape.diameter / 2 for shape in light)])
     radius = max(radius, 4 * data.resolution)
     averaged = average_channels(instrument.stretched(blocks), layout.planes, radius)
@@ -71,6 +77,23 @@ def explore(
             )
     sources = measure_sources(data, at, fits)
     return Explored(coarse, light, explained, tuple(fits), radius, tuple(dropped), sources, tuple(warnings), assumed)
+
+
+def _with_enough_planes(layout: Layout, written: Planes, at: Posterior) -> Layout:
+    """Every written plane is solved if the shapes change too fast with wavelength to be interpolated."""
+    if not len(layout.planes) < len(written) <= AUTO_PLANES:
+        return layout
+
+    def misfit(own: Layout) -> float:
+        return at.noise.misfit(SolvedSky(own, own.fitted_sky()).at(at.fitter.data.samples), at.shared)
+
+    finer = replace(layout, planes=replace(written, runs=np.zeros(len(written), int)))
+    excess = misfit(layout) - _INTERPOLATION * len(at.fitter.data.value)
+    return (
+        replace(layout, planes=written)
+        if excess > at.misfit * len(at.fitter.data.value) and excess > misfit(finer)
+        else layout
+    )
 
 
 def _oriented(fits: list[Fit], blocks: Sequence[Block], spectral: SpectralPlan) -> list[Fit]:

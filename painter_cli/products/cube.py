@@ -62,7 +62,8 @@ def _draws(solution: Solution) -> list[HDU]:
     if solution.draws is None:
         return []
     header = sky_header(solution.grid, solution.target)
-    return [image_hdu("DRAWS", solution.draws, header)]
+    packing = {"compression_type": "GZIP_2", "quantize_level": 0.0, "tile_shape": (1, *solution.draws.shape[1:])}
+    return [fits.CompImageHDU(np.array(solution.draws, np.float32), header, "DRAWS", **packing)]
 
 
 def write_truth(path: Path, cube: Floats, grid: Grid, planes: Planes, target: Target) -> None:

@@ -40,9 +40,7 @@ class Admm:
         self.guide = make_guide(self.sky.cube, problem, False, self.enveloped)
         rho = _PENALTY_PER_PIXEL * area * problem.samples.noise_scale
         if self.enveloped:
-            import os
-
-            rho = float(os.environ.get("RHO", 0.1)) * (problem.samples.noise_scale * problem.resolution) ** 2
+            rho = (problem.samples.noise_scale * problem.resolution) ** 2
         self.positivity, self.priors = make_priors(problem, weights, rho, self.guide)
         for prior in self.priors:
             prior.start(self.sky.cube)

@@ -44,6 +44,8 @@ class Solver:
         self.admm, self._schedule, self.iteration = admm, schedule, 0
         self.history: Floats = np.empty((0, len(COLUMNS)))
         self._best, self._least = admm.result(), math.inf
+        if admm.enveloped and admm.problem.robust:  # The start is a fit, so its outliers are known already.
+            admm.likelihood.distrust_outliers(admm.visibility)
         self._image_penalty = 1.0  # the factor by which the penalty of positivity has been raised
 
     def advance(self, budget: int, record: bool = True) -> dict[str, float] | None:

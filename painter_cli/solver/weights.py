@@ -9,12 +9,9 @@ from painter_cli.solver.priors.sparsity import SpectralSparsity, WaveletSparsity
 from painter_cli.solver.priors.total_variation import TotalVariation
 from painter_cli.solver.problem import Problem
 
-
-import os
-
 # The prior image has already been fitted to the data, so the mean image may leave it by about this many errors only.
-_HOLD = float(os.environ.get("HOLD", 1.0))
-_STIFFEST = float(os.environ.get("STIFF", 10))
+_HOLD = 1.0
+_STIFFEST = 10
 _LEASH = 2.0  # resolution elements, beyond which a departure from the prior image costs by its size and not its slope
 
 

@@ -15,11 +15,12 @@ from painter_cli.tuning.fit import Fit
 from painter_cli.tuning.propose import RESOLVED
 
 _SMALL = 1.3  # resolution elements: up to this diameter, a star's exact profile and its growth hardly show
+_THIN = 0.25  # resolution elements: pixels would widen a narrower ring
 _GAUSSIAN_AS_DISC = 1.7  # the diameter of the uniform disc that looks like a Gaussian, over its FWHM
 _HALO = 6  # resolution elements. A Gaussian wider than this, and than all else, is a halo.
 # A halo needs no pixels if it spans this much of the shortest fringe, or reaches beyond this many resolution elements.
 _HARDLY_SEEN, _WIDEST_IMAGED = 0.7, 22
-_HALO_FRINGES = 1.1  # Over-resolved flux is drawn this many shortest fringes wide, where its visibility is 1 %.
+HALO_FRINGES = 1.1  # Over-resolved flux is drawn this many shortest fringes wide, where its visibility is 1 %.
 _FAR = 15  # resolution elements beyond the rest, from which even a resolved star is cheaper apart
 _PIXELS = 2.5  # in a resolution element, on the coarse grid
 _NARROWEST, _WIDEST, _MARGIN = 6, 30, 2  # resolution elements: its least half-field, a shape's greatest reach, a margin
@@ -39,7 +40,7 @@ def layout_of(fit: Fit, data: Dataset, spectral: SpectralPlan, more: tuple[Shape
     if config.background:
         asked.append(SkyComponent(Shape("background", flux + 1e-3, index=index), drawn=False))
     elif hidden:
-        shapes.append(Shape("gaussian", flux, _HALO_FRINGES / data.lowest, index=index, centred=True))
+        shapes.append(Shape("gaussian", flux, HALO_FRINGES / data.lowest, index=index, centred=True))
     automatic = config.components and config.support == "none"  # A support must hold all the flux.
     apart = [shape for shape in shapes if automatic and _stands_apart(shape, shapes, resolution, data.lowest)]
     envelope = tuple(shape for shape in shapes if shape not in apart)
@@ -78,6 +79,8 @@ def _stands_apart(shape: Shape, shapes: list[Shape], resolution: float, lowest: 
     """What is too small for pixels, or would need too many."""
     if shape.textured:
         return False
+    if shape.profile == "ring":
+        return shape.width * shape.diameter < _THIN * resolution
     others = [other for other in shapes if other is not shape]
     if is_halo(shape, resolution):
         return bool(others) and (shape.diameter * lowest > _HARDLY_SEEN or shape.reach > _WIDEST_IMAGED * resolution)

@@ -17,6 +17,8 @@ _COLOUR_DETAIL = 0.55  # The colour has modes up to this share of the field's hi
 _NORM = 7.0  # With this factor, a spectrum of slope 2 has its amplitude as its root mean square.
 _LEAST_AMPLITUDE, _MOST_AMPLITUDE = 0.005, 12.0
 _USUAL_LENGTH, _USUAL_SLOPE = 2.0, 2.3  # resolution elements, within a factor of e; and within 1
+_SLOPES = 1.7, 4.0  # A flatter spectrum would let the field fit noise with the finest modes.
+_COLOUR, _COLOUR_ACROSS_BAND = 4.0, 0.1  # The colour's amplitude is at most this times the field's, plus this change.
 _STEPS = np.array([0, -0.1, 0.1, -0.3, 0.3, -0.6, 0.6])  # tried in the slope and in the logarithm of the length
 _NUDGE = 2e-3  # of a parameter's prior width, for derivatives of a drawing
 
@@ -82,13 +84,12 @@ class Field:
         """
         resolution, (longer, steeper) = self._data.resolution, (grid.reshape(-1, 1) for grid in np.ix_(_STEPS, _STEPS))
         length = np.clip(spectrum.length * np.exp(np.repeat(longer, len(_STEPS), 0)), resolution / 2, 20 * resolution)
-        slope = np.clip(
-            spectrum.slope + np.tile(steeper, (len(_STEPS), 1)), float(__import__("os").environ.get("SL", 1.7)), 4
-        )
+        slope = np.clip(spectrum.slope + np.tile(steeper, (len(_STEPS), 1)), *_SLOPES)
         determined = np.clip(1 - variance / self.spread(spectrum) ** 2, 1e-9, 1)[1:]
         shapes, kind = self._log_shape(length, slope), np.repeat(np.eye(2), [self.greys, self.colours], axis=0)
         counts, squares = determined @ kind + 1e-9, (unknowns[1:] ** 2 * np.exp(-2 * shapes)) @ kind
-        variances = np.clip(squares / counts, _LEAST_AMPLITUDE**2, np.square([_MOST_AMPLITUDE, 2 / self._data.span]))
+        most = min(_COLOUR * spectrum.amplitude + _COLOUR_ACROSS_BAND / self._data.span, 2 / self._data.span)
+        variances = np.clip(squares / counts, _LEAST_AMPLITUDE**2, np.square([_MOST_AMPLITUDE, most]))
         cost = 2 * shapes @ determined + np.log(variances) @ counts + (squares / variances).sum(axis=1)
         best = np.argmin(cost + (np.log(length / resolution / _USUAL_LENGTH) ** 2 + (slope - _USUAL_SLOPE) ** 2)[:, 0])
         grey, colour = np.sqrt(variances[best]).tolist()

@@ -250,6 +250,7 @@ class Posterior:
         instrument = replace(self._guess.instrument, smearing=model.smearing)
         parts = len(model.shapes) + bool(instrument.scales) / 2  # The haze pays for the field.
         parts += sum(name in s.free for s in model.shapes if s.profile == "star" for name in ("width", "stretch_1")) / 3
+        parts += sum(model.shapes[index].profile in ("gaussian", "ring") for index in model.listed) / 3
         score += parts * self.fitter.price(mean) + self._shared.surprise(self._nightly)
         if not self.fitter.floor:
             instrument = replace(instrument, errors=self.noise.instrument.errors)

@@ -27,7 +27,7 @@ _PRIORS: dict[str, Prior] = {
     "skew_north": (-0.9, 0.9, 0, 0.4),
 }
 # In a narrow band a feature of the spectrum can change these by this much from its middle to its ends.
-_ACROSS_BAND = {"index": 0.2, "growth": 0.03}
+_ACROSS_BAND = {"index": 0.2, "growth": 0.08}
 HAZE: Prior = (-12, 3, -3.5, 2)  # of the logarithm of its flux
 SMEARING: Prior = (0, 1.25, 1, 0.2)  # EFF_BAND is usually about right, but simulators state one and do not smear.
 _OFF_CENTRE = 0.1  # diameters by which a disc or ring may lie off its star

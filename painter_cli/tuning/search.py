@@ -6,6 +6,8 @@ part more or less, and fitted in full.
 """
 
 import math
+import os
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -18,8 +20,6 @@ from painter_cli.tuning.dataset import Dataset, averaging_radius
 from painter_cli.tuning.fit import Fit, Fitter, Posterior
 from painter_cli.tuning.noise import given_instrument
 from painter_cli.tuning.propose import Move
-
-import os, time
 
 
 def dbg(name, fits, t=[time.process_time()]):

@@ -68,7 +68,8 @@ class Shared:
             size, largest = nightly[kind], getattr(LARGEST, name)
             if size > _NEGLIGIBLE * largest and kind + 1 in self._kind:
                 for key in (key for key in errors if key.endswith(f"/{observable}")):
-                    total = math.hypot(getattr(errors[key], name), size)
+                    own = getattr(errors[key], name)
+                    total = min(math.hypot(own, size), max(own, 0.9 * largest))  # The limit itself is a fault.
                     errors[key] = replace(errors[key], **{name: float(f"{total:.2g}")})
         found = values[: self._stretches] * stretches.max(axis=0, initial=0)
         return replace(instrument, errors=errors, stretches=dict(zip(names, found.tolist(), strict=True)))

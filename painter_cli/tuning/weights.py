@@ -5,13 +5,10 @@ from dataclasses import asdict, fields, replace
 from painter_cli.config.schema import PAPER_WAVELETS, RegularizationConfig
 from painter_cli.solver.weights import Weights
 
-import os
-
-E = lambda k, v: float(os.environ.get(k, v))
 # The weights of each kind are the best fixed ones on the tuning half of the accuracy benchmark. Where the search's sky
 # explains the data the cube is held to it; otherwise the first of the others that the config allows takes its place.
-ENVELOPE = Weights(envelope=E("ENV", 1.0), chromatic=E("CHR", 2.0))
-_ENVELOPE_WITH_LINES = Weights(envelope=E("LENV", 0.3), sparsity=E("LSP", 0.0), chromatic=E("LCHR", 0.01))
+ENVELOPE = Weights(envelope=1.0, chromatic=2.0)
+_ENVELOPE_WITH_LINES = Weights(envelope=0.3, chromatic=0.01)
 COMPACT = Weights(total_variation=0.05, reweighting=0.5, sparsity=0.07, compactness=0.3, chromatic=0.15)
 SMOOTH = Weights(smoothness=0.09, sparsity=0.01, compactness=0.5, chromatic=0.3)
 WAVELETS = Weights(spatial=0.1, compactness=1.0, chromatic=0.1)

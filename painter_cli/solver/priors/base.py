@@ -17,11 +17,7 @@ _FAINT = 0.02  # brightness below which reweighting goes no further
 _ALL_MODES = 48  # Up to this many planes, it is cheaper to keep all their spectral modes than a few and a remainder.
 _MOST_MODES = 16  # Of more planes, weaker modes than these are taken to hold only noise.
 _BLUR = 0.2  # resolution elements, the standard deviation of the blur that keeps single pixels from guiding
-import os
-
-_ENVELOPE_FLOOR = float(
-    os.environ.get("FLOOR", 0.003)
-)  # of the typical brightness, so that what the prior image lacks can still appear
+_ENVELOPE_FLOOR = 0.003  # of the typical brightness, so that what the prior image lacks can still appear
 _OUTSKIRTS = 0.01  # of the typical brightness, below which the prior image is dark
 _NOT_BRIGHT = 0.05  # brightness that the image may have beyond the envelope and still count as outskirts
 _LEAST_LEVEL = 3.0  # errors of a resolution element's flux

@@ -11,11 +11,7 @@ from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, row_bands
 _GUIDE_POWER = 0.85  # At 1 any image would be perfectly smooth relative to itself; lower powers blur bright edges.
 _FAINTEST = 0.007  # of the typical brightness: the sky is taken to be no darker, so that new flux can appear on it
 _REFERENCE = 0.3  # A spectral mode of this strength gets the weight as given.
-import os
-
-_WEAKEST = float(
-    os.environ.get("WEAK", 0.03)
-)  # This is added to each mode's strength, so that a mode pressed flat can rise again.
+_WEAKEST = 0.03  # This is added to each mode's strength, so that a mode pressed flat can rise again.
 
 
 @dataclass(frozen=True)
