@@ -3,13 +3,13 @@
 import logging
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import click
 
 from painter_cli.cli import options
+from painter_cli.cli.messages import Lines, Status, listening
 from painter_cli.errors import POOR_FIT
 
 
@@ -22,6 +22,7 @@ from painter_cli.errors import POOR_FIT
 @click.option("--threads", type=click.IntRange(min=1), metavar="N", help="[default: the CPUs that the process may use]")
 @options.overwrite
 @options.quiet
+@click.option("-v", "--verbose", is_flag=True, help="On a terminal, print the whole log in place of a summary.")
 @click.option(
     "--resume", is_flag=True, help="Carry on from the checkpoint, or from the finished cube, if there is one."
 )
@@ -37,6 +38,7 @@ def command(
     threads: int | None,
     overwrite: bool,
     quiet: bool,
+    verbose: bool,
     resume: bool,
     report: bool,
     write_model: bool,
@@ -49,7 +51,9 @@ def command(
     from painter_cli.runtime.signals import handled_signals
 
     terminal = sys.stderr is not None and sys.stderr.isatty()
-    with handled_signals(_stop_at_once), _messages(logging.WARNING if quiet else logging.INFO, terminal):
+    brief = terminal and not (quiet or verbose)
+    messages = Status() if brief else Lines(logging.WARNING if quiet else logging.INFO, terminal)
+    with handled_signals(partial(_stop_at_once, messages)), listening(messages):
         from painter_cli.config.load import load_config
 
         config = load_config(config_file, settings, targets)
@@ -59,31 +63,20 @@ def command(
 
         outputs = Outputs(output or default_cube(files[0], config.data.target, overwrite), report, write_model)
         solution = run_to_files(files, config, outputs, RunOptions(threads, overwrite, resume, terminal and not quiet))
+    if isinstance(messages, Status):
+        from painter_cli.cli.digest import digest
+
+        messages.show(digest(solution, outputs, messages.warnings) + "\n")
     if fail_on_poor_fit and solution.faults:
         sys.exit(POOR_FIT)
 
 
-def _stop_at_once(number: int) -> None:
+def _stop_at_once(messages: Lines, number: int) -> None:
     """The run holds signals back whenever it has something to save, so here there is nothing to unwind.
 
     An exception would wait for the other threads, and could be swallowed within an import or the compiler.
     """
-    os._exit(128 + number)
-
-
-@contextmanager
-def _messages(level: int, terminal: bool) -> Iterator[None]:
-    """Send the log to stderr; on a terminal, over the progress bar, which redraws itself below."""
-    from painter_cli.products.log import log_line
-
-    class Lines(logging.StreamHandler):
-        def format(self, record: logging.LogRecord) -> str:
-            return "\r\x1b[K" * terminal + log_line(record)
-
-    logger, handler = logging.getLogger("painter_cli"), Lines()
-    handler.setLevel(level)
-    logger.addHandler(handler)
     try:
-        yield
+        messages.cut_short()
     finally:
-        logger.removeHandler(handler)
+        os._exit(128 + number)

@@ -8,6 +8,8 @@ from dataclasses import asdict
 from typing import Any
 
 from painter_cli.arrays import Columns
+from painter_cli.config.load import parse_config
+from painter_cli.dates import calendar_date
 from painter_cli.model.spectral_plan import SpectralPlan
 from painter_cli.oifits.measurements import Observation
 from painter_cli.oifits.observables import OBSERVABLES
@@ -46,6 +48,7 @@ _SOURCE_WORDS = {
     "ANGLE": "position angle",
     "RATIO": "flux ratio",
 }
+_PLACE_WORDS = {"EAST": "East", "NORTH": "North", "SEPARATION": "separation", "ANGLE": "position angle"}
 
 
 def tell_inputs(observation: Observation, spectral: SpectralPlan) -> None:
@@ -107,7 +110,12 @@ def tell_outcome(solution: Solution, observation: Observation, outliers: int) ->
         ", ".join(f"{OBSERVABLES[k].label} {v:.3g}" for k, v in solution.chi2.items()),
     )
     _tell_calibration(solution)
+    _tell_assumed(solution)
     _tell_sources(solution)
+    _tell_scope_of_sources(solution)
+    _tell_motion(solution)
+    if solution.image_error is not None:
+        logger.info("The estimated error of the mean image (IMGERR) is %.3g %%.", 100 * solution.image_error)
     for warning in solution.warnings[len(observation.warnings) :]:
         logger.warning("%s", warning)
     for fault in solution.faults:
@@ -115,7 +123,7 @@ def tell_outcome(solution: Solution, observation: Observation, outliers: int) ->
     logger.info("Quality: %s.", solution.quality)
 
 
-def _rows(table: Columns) -> list[dict[str, Any]]:
+def rows_of(table: Columns) -> list[dict[str, Any]]:
     return [
         dict(zip(table, values, strict=True))
         for values in zip(*(column.tolist() for column in table.values()), strict=True)
@@ -125,7 +133,7 @@ def _rows(table: Columns) -> list[dict[str, Any]]:
 def _tell_calibration(solution: Solution) -> None:
     chi2 = ", ".join(f"{OBSERVABLES[kind].label} {value:.3g}" for kind, value in solution.calibrated_chi2.items())
     logger.info("After the calibration terms: %s. Smearing: %g times EFF_BAND.", chi2, solution.smearing)
-    for row in _rows(solution.calibration):
+    for row in rows_of(solution.calibration):
         sizes = [
             text.format(row[name])
             for name, text in _SIZES.items()
@@ -138,7 +146,7 @@ def _tell_calibration(solution: Solution) -> None:
             ", ".join(sizes) or "the error bars as given",
         )
     groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
-    for row in _rows(solution.misfits):
+    for row in rows_of(solution.misfits):
         groups.setdefault((row["GROUP"], row["NAME"]), []).append(row)
     counts = Counter(group for group, _ in groups)
     for (group, name), rows in groups.items():
@@ -150,14 +158,25 @@ def _tell_calibration(solution: Solution) -> None:
             logger.info("  %s %s: %s%s", group, name, fits, scale)
 
 
+def _tell_assumed(solution: Solution) -> None:
+    for row in rows_of(solution.calibration):
+        if names := row.get("ASSUMED"):
+            logger.info(
+                "Only the prior, since the data do not measure it: %s of %s of %s.",
+                *(", ".join(names.split()), OBSERVABLES[row["KIND"]].label, row["INSTRUMENT"]),
+            )
+    if solution.smearing_measured is False:
+        logger.info("The smearing is assumed, and was not measured from these data.")
+
+
 def _tell_sources(solution: Solution) -> None:
     if not solution.sources:
         return
     logger.info("Sources (%s), with lengths in mas:", solution.sources_quality)
-    for number, row in enumerate(_rows(solution.sources)):
+    for number, row in enumerate(rows_of(solution.sources)):
         names = ("FRACTION", "DIAMETER", *(("SEPARATION", "ANGLE", "RATIO") if number else ()))
         values = [
-            f"{_SOURCE_WORDS[name]} {_with_error(row[name], row[f'{name}_ERR'])}"
+            f"{_SOURCE_WORDS[name]} {with_error(row[name], row[f'{name}_ERR'])}"
             for name in names
             if not math.isnan(row[name])
         ]
@@ -168,7 +187,35 @@ def _tell_sources(solution: Solution) -> None:
         logger.info("  They are poor, because %s.", fault)
 
 
-def _with_error(value: float, error: float) -> str:
+def _tell_scope_of_sources(solution: Solution) -> None:
+    if not solution.sources:
+        return
+    if solution.contrast_limit is not None and solution.contrast_radius is not None:
+        logger.info(
+            "The limit on a further star holds out to %.3g mas from the first source.", solution.contrast_radius
+        )
+    if solution.sources_wave is not None:
+        logger.info("The fluxes and sizes of the sources are those at %.5g um.", solution.sources_wave * 1e6)
+    if not parse_config(solution.config).sources.wavelength_error:
+        logger.info("The errors of lengths leave out that of the wavelength scale; sources.wavelength_error adds it.")
+
+
+def _tell_motion(solution: Solution) -> None:
+    if solution.variable is not None:
+        verdict = "yes, the source changes between the dates" if solution.variable else "no, the dates agree on one sky"
+        logger.info("Variable: %s.", verdict)
+    if solution.shown_mjd is not None:
+        logger.info(
+            "The cube and its sources show MJD %.4f (%s).", solution.shown_mjd, calendar_date(solution.shown_mjd)
+        )
+    if solution.epochs:
+        logger.info("Positions on each date, in mas from the first source and in degrees:")
+    for row in rows_of(solution.epochs):
+        values = [f"{word} {with_error(row[name], row[f'{name}_ERR'])}" for name, word in _PLACE_WORDS.items()]
+        logger.info("  MJD %.4f, source %d: %s", row["MJD"], row["SOURCE"], ", ".join(values))
+
+
+def with_error(value: float, error: float) -> str:
     """To two figures of the error."""
     places = max(1 - math.floor(math.log10(error)), 0) if 1e-12 < error < math.inf else 3
     return f"{value:.{places}f} +- {error:.{places}f}"

@@ -41,6 +41,7 @@ def solve(
         lap("to plan")
         solved = beginning.finished or SolvedSky(plan.choices.layout, run_main_solve(plan, solver, save, show_bar))
         lap("to solve")
+        logger.info("Judging the cube and estimating its errors.")
         history = dict(zip(COLUMNS, solver.history.T, strict=True))
         solution = assess(observation, request.spectral, plan, solved, solver.iteration, history)
         solution = replace(solution, settings_hash=request.settings_hash)

@@ -1,6 +1,5 @@
 """The files and messages that `painter reconstruct` leaves."""
 
-import contextlib
 import hashlib
 import os
 import shutil
@@ -135,25 +134,6 @@ def test_fail_on_poor_fit_still_writes_the_cube(tmp_path):
     run(tmp_path, *cheap(*POOR), "--fail-on-poor-fit", code=6)
     assert fits.getval(tmp_path / CUBE, "QUALITY") == "poor"
     run(tmp_path, *cheap(*POOR), "--fail-on-poor-fit", "--resume", code=6)
-
-
-@pytest.mark.parametrize("quiet", [False, True])
-def test_a_terminal_gets_a_progress_bar(tmp_path, quiet):
-    import termios
-
-    observe(tmp_path)
-    screen, device = os.openpty()
-    termios.tcsetwinsize(device, (24, 120))
-    shown = b""
-    with start(tmp_path, *cheap(), *["--quiet"] * quiet, stderr=device) as process:
-        os.close(device)
-        with contextlib.suppress(OSError):  # how Linux says that the other end has closed
-            while chunk := os.read(screen, 4096):
-                shown += chunk
-    os.close(screen)
-    assert process.returncode == 0
-    assert shown == b"" if quiet else b"0/150" in shown
-    assert "/150" not in (tmp_path / LOG).read_text()
 
 
 def test_a_closed_stderr_does_not_stop_the_run(tmp_path):

@@ -93,6 +93,20 @@ def two_sources():
     return {"KIND": np.array(["star", "star"])} | {name: np.array(values, float) for name, values in numbers.items()}
 
 
+def moving_pair(**changes):
+    """A star, a faint halo, and a companion (source 3) that passes (6, 0), (5, 3) and (2, 5) on three nights."""
+    east, north, same = np.array([6.0, 5, 2]), np.array([0.0, 3, 5]), np.ones(3)
+    places = {"EAST": east, "EAST_ERR": 0.02 * same, "NORTH": north, "NORTH_ERR": 0.01 * same}
+    places |= {"EAST_NORTH_CORR": np.array([0, 0.8, -0.5]), "SEPARATION": np.hypot(east, north)}
+    places |= {"SEPARATION_ERR": 0.015 * same, "ANGLE": np.degrees(np.arctan2(east, north)), "ANGLE_ERR": 0.2 * same}
+    sources = {"KIND": np.array(["star", "gaussian", "star"]), "FRACTION": np.array([0.6, 0.25, 0.15])}
+    sources |= {"FRACTION_ERR": 0.01 * same, "DIAMETER": np.array([1, 8, 0.1]), "DIAMETER_ERR": 0.1 * same}
+    sources |= {"RATIO": sources["FRACTION"] / 0.6, "RATIO_ERR": 0.01 * same}
+    sources |= {name: np.array([0, 0.03, column[1]]) for name, column in places.items()}
+    epochs = {"MJD": np.array([60000.125, 60001.25, 60003.5]), "SOURCE": np.full(3, 3)} | places
+    return binary(**{"sources": sources, "epochs": epochs, "variable": True, "shown_mjd": 60001.25} | changes)
+
+
 def observation(*spectra, kind="visphi"):
     """What `plan_extras` looks at: the spectra, and whether there are differential phases."""
     one = np.ones((1, 1))
