@@ -20,7 +20,7 @@ _PRINT_DPI = 300
     "--kind",
     type=click.Choice(FIGURES),
     default=FIGURES[0],
-    help="The mean image, its channels, the line maps, the fit to the data, or other images that the data allow.",
+    help="The mean image, its channels, the line maps, the fit, other images that the data allow, or what moves.",
 )
 @click.option("--light", type=click.Choice(LIGHTS), default="auto", help="All of it, or all but the central star's.")
 @click.option("--stretch", type=click.Choice(STRETCHES), default="auto", help="Of the colours; for the fit, of V2.")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from astropy.io import fits
 from numpy.typing import ArrayLike
 
-from painter_cli.arrays import Floats
+from painter_cli.arrays import Columns, Floats
 from painter_cli.atomic import atomic_write, check_writable
 from painter_cli.config.load import load_config
 from painter_cli.errors import ConfigError
@@ -59,6 +59,8 @@ class Result:
         ]
         if solution.sources:
             lines.append(f"sources ({solution.sources_quality}): {', '.join(solution.sources['KIND'])}")
+        if solution.variable:
+            lines.append("variable: the source changes between the dates")
         return "\n  ".join(lines) + ">"
 
     @property
@@ -148,12 +150,18 @@ class Result:
     @property
     def sources(self) -> "Table":
         """The table SOURCES, empty if the cube has none. Its `meta` holds their "quality" and "faults"."""
-        from astropy.table import Table
-
         solution = self._solution
-        units = {name: COLUMN_UNITS[name] for name in solution.sources if name in COLUMN_UNITS}
-        meta = {"quality": solution.sources_quality, "faults": list(solution.source_faults)}
-        return Table(solution.sources, units=units, meta=meta)
+        return _table(solution.sources, quality=solution.sources_quality, faults=list(solution.source_faults))
+
+    @property
+    def variable(self) -> bool | None:
+        """Whether the source changes between the dates of the data; None if that was not tested."""
+        return self._solution.variable
+
+    @property
+    def epochs(self) -> "Table":
+        """The table EPOCHS, empty unless sources move. Its `meta["shown_mjd"]` is the date that the cube shows."""
+        return _table(self._solution.epochs, shown_mjd=self._solution.shown_mjd)
 
     def plot(
         self,
@@ -170,7 +178,7 @@ class Result:
     ) -> "Figure":
         """The Matplotlib figure that `painter plot` draws. Its `savefig` writes it.
 
-        kind: "image" (the mean of the planes), "channels", "line", "fit" or "draws".
+        kind: "image" (the mean of the planes), "channels", "line", "fit", "draws" or "track".
         light: "all", or "surroundings" to leave out the central star.
         stretch: "linear", "sqrt", "square" or "log"; for the fit, "log" or "linear" is the axis of V2.
         colormap: the name of any of Matplotlib's.
@@ -240,6 +248,12 @@ def read(path: PathLike) -> Result:
             copy.write(contents)
 
     return Result(stored.solution, lambda: stored, write)
+
+
+def _table(columns: Columns, **meta: object) -> "Table":
+    from astropy.table import Table
+
+    return Table(columns, units={name: COLUMN_UNITS[name] for name in columns if name in COLUMN_UNITS}, meta=meta)
 
 
 def _path(given: object, argument: str) -> Path:

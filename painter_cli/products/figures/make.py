@@ -7,6 +7,7 @@ from painter_cli.products.figures.images import channels_figure, draws_figure, i
 from painter_cli.products.figures.line import line_figure
 from painter_cli.products.figures.options import FigureOptions
 from painter_cli.products.figures.style import house_style
+from painter_cli.products.figures.track import track_figure
 from painter_cli.products.stored import StoredCube
 
 _MAKERS = {
@@ -15,6 +16,7 @@ _MAKERS = {
     "line": line_figure,
     "fit": fit_figure,
     "draws": draws_figure,
+    "track": track_figure,
 }
 
 

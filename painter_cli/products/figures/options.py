@@ -6,7 +6,7 @@ from numbers import Real
 
 from painter_cli.errors import ConfigError
 
-FIGURES = ("image", "channels", "line", "fit", "draws")
+FIGURES = ("image", "channels", "line", "fit", "draws", "track")
 STRETCHES = ("auto", "linear", "sqrt", "square", "log")
 LIGHTS = ("auto", "all", "surroundings")
 COLORMAP = "inferno"

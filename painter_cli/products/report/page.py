@@ -6,12 +6,14 @@ from typing import Any
 
 import jinja2
 
+from painter_cli.dates import calendar_date
 from painter_cli.oifits.observables import OBSERVABLES
 from painter_cli.products.draws import SIGNIFICANT, blurred
 from painter_cli.products.figures.fit import WORDING, needs_log_axis
 from painter_cli.products.figures.images import draws_figure, image_figure
 from painter_cli.products.figures.options import FigureOptions
 from painter_cli.products.figures.style import house_style, png
+from painter_cli.products.figures.track import track_figure
 from painter_cli.products.report import plots
 from painter_cli.products.report.advice import advice
 from painter_cli.products.report.contours import SIGNIFICANCE
@@ -32,6 +34,7 @@ def render(cube_path: Path) -> str:
     )
     environment.filters["uri"] = lambda picture: "data:image/png;base64," + base64.b64encode(picture).decode()
     environment.filters["text_columns"] = text_columns
+    environment.filters["date"] = calendar_date
     environment.globals["zip"] = zip
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     with house_style():
@@ -61,6 +64,7 @@ def _pictures(stored: StoredCube, regions: list[Region]) -> dict[str, Any]:
     return {
         "image": png(image_figure(stored, FigureOptions(title=""))),
         "draws": None if solution.draws is None else png(draws_figure(stored, FigureOptions(title=""))),
+        "track": png(track_figure(stored, FigureOptions(title=""))) if solution.epochs else None,
         "coverage": plots.coverage(solution),
         "regions": plots.region_spectra(stored, regions),
         "chi2": plots.chi2_history(solution.history),
