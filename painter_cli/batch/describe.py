@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from painter_cli.arrays import Columns
 from painter_cli.batch.store import Product
+from painter_cli.batch.summary import TRACK, VARIES
 from painter_cli.products.cube import read_cube
 from painter_cli.products.report import thumbnail_png
 from painter_cli.products.result import Solution
@@ -17,8 +19,7 @@ from painter_cli.selection.identity import is_placed
 
 def describe_cube(cube: Path, key: str, outputs: dict[str, str]) -> Product:
     solution = read_cube(cube)
-    target, columns = solution.target, solution.sources
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    target = solution.target
     return Product(
         key=key,
         outputs=outputs,
@@ -26,8 +27,8 @@ def describe_cube(cube: Path, key: str, outputs: dict[str, str]) -> Product:
         faults=list(solution.faults),
         thumbnail=base64.b64encode(thumbnail_png(cube)).decode(),
         thumbnail_mas=float(choose_view(solution, solution.cube.mean(axis=0)).frame.side),
-        warnings=list(solution.warnings),
-        sources=[dict(zip(columns, map(_plain, row), strict=True)) for row in rows],
+        warnings=[*solution.warnings, *[VARIES] * bool(solution.variable)],
+        sources=_sources(solution),
         sources_quality=solution.sources_quality,
         source_faults=list(solution.source_faults),
         contrast_limit=_plain(solution.contrast_limit),
@@ -45,6 +46,19 @@ def describe_fit(solution: Solution) -> dict[str, Any]:
         "calibrated_chi2": {str(kind): value for kind, value in solution.calibrated_chi2.items()},
         "image_error": solution.image_error,
     }
+
+
+def _sources(solution: Solution) -> list[dict[str, Any]]:
+    """The rows of SOURCES. That of a source that moves also holds its rows of EPOCHS."""
+    sources = _rows(solution.sources)
+    for row in _rows(solution.epochs) if sources else []:
+        sources[int(row.pop("SOURCE")) - 1].setdefault(TRACK, []).append(row)
+    return sources
+
+
+def _rows(columns: Columns) -> list[dict[str, Any]]:
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, map(_plain, row), strict=True)) for row in rows]
 
 
 def _dates(solution: Solution) -> list[float] | None:

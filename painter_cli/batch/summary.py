@@ -17,6 +17,10 @@ from painter_cli.version import __version__
 
 Row = dict[str, Any]
 SUMMARY_FILES = JSON, CSV, SOURCES, INDEX = "summary.json", "summary.csv", "sources.ecsv", "index.html"
+TRACK = "EPOCHS"
+"""The key under which a source that moves has its position on each date."""
+VARIES = "the source changes between the dates"
+"""The warning by which a job's record remembers that its cube is VARIABLE."""
 _KINDS = ("v2", "t3phi", "visphi")
 _FILES = {"cube": CUBE, "log": LOG, "report": REPORT, "model": MODEL}
 _COLUMNS = (  # Scripts read the CSV by position, so a new column goes last.
@@ -24,7 +28,7 @@ _COLUMNS = (  # Scripts read the CSV by position, so a new column goes last.
     *("exit_code", "seconds", "finished", *_FILES, "outdated_cube", "inputs"),
     *("warnings", "sources", "sources_quality", "source_faults", "contrast_limit", "star", "ra_deg", "dec_deg"),
     *("instrument", "date_obs", "mjd", "mjd_first", "mjd_last", "known_failure", "superseded_by"),
-    *(*(f"calibrated_chi2_{kind}" for kind in _KINDS), "image_error", "solved_by", "replaced"),
+    *(*(f"calibrated_chi2_{kind}" for kind in _KINDS), "image_error", "solved_by", "replaced", "variable"),
 )
 _LISTS = ("faults", "warnings", "sources", "source_faults", "superseded_by", "replaced")
 
@@ -51,7 +55,7 @@ def _results(product: Product) -> Row:
     row = {name: getattr(product, name) for name in (*same, "thumbnail", "thumbnail_mas")}
     row |= {f"chi2_{kind}": product.chi2.get(kind) for kind in _KINDS} | {"instrument": product.instrument or None}
     row |= {f"calibrated_chi2_{kind}": product.calibrated_chi2.get(kind) for kind in _KINDS}
-    row["solved_by"] = product.version or None
+    row |= {"solved_by": product.version or None, "variable": VARIES in product.warnings}
     if product.position:
         row["ra_deg"], row["dec_deg"] = product.position
     if product.mjd:
@@ -103,5 +107,5 @@ def _cell(value: Any) -> Any:
 
 
 def _source_text(source: Mapping[str, Any]) -> str:
-    given = ((name, value) for name, value in source.items() if value is not None)
+    given = ((name, value) for name, value in source.items() if value is not None and name != TRACK)
     return " ".join(f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}" for name, value in given)
