@@ -1,11 +1,13 @@
 """The track of each source that moves, with an error ellipse on each date."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
+from matplotlib.patheffects import withStroke
 
 from painter_cli.arrays import Columns, Floats
 from painter_cli.dates import calendar_date, iso_time
@@ -17,8 +19,9 @@ from painter_cli.products.stored import StoredCube
 
 _SHORT = 0.2  # A track shorter than this share of its distance from the first source is shown without that source.
 _MARGIN = 1.45  # The side of the map over the extent of the tracks, which leaves room for the dates.
-_LARGEST_ERROR = 0.05  # Small ellipses are magnified until the largest error nears this share of the side.
+_LARGEST_ERROR = 0.03  # Small ellipses are magnified until the largest error nears this share of the side.
 _LABEL_ROOM = (0.3, 0.06)  # The width and the height that a date needs, as shares of the side.
+_DATE_STYLE: dict[str, Any] = {"size": 6, "path_effects": [withStroke(linewidth=2, foreground="white")]}
 
 
 def track_figure(stored: StoredCube, options: FigureOptions) -> Figure:
@@ -42,7 +45,7 @@ def track_figure(stored: StoredCube, options: FigureOptions) -> Figure:
         rows, colour = np.flatnonzero(epochs["SOURCE"] == source), f"C{number}"
         axes.plot(*places[rows].T, ".-", color=colour, lw=0.5, ms=3, label=f"source {source}", gid="track")
         for row in rows:
-            axes.add_artist(_ellipse(epochs, row, factor, colour))
+            axes.add_artist(_ellipse(epochs, int(row), factor, colour))
     if options.marks and np.abs(centre).max() < side / 2:
         axes.plot(0, 0, "k*", ms=8, label="source 1", gid="star")
     _label_dates(axes, places, epochs["MJD"], side)
@@ -91,4 +94,4 @@ def _label_dates(axes: Axes, places: Floats, dates: Floats, side: float) -> None
         if all((np.abs(places[row] - other) > side * np.array(_LABEL_ROOM)).any() for other in labelled):
             labelled.append(places[row])
             text = calendar_date(dates[row]) if one_a_day else iso_time(dates[row], "minutes").replace("T", " ")
-            axes.annotate(text, tuple(places[row]), (0, 8), textcoords="offset points", ha="center", size=6)
+            axes.annotate(text, tuple(places[row]), (0, 8), textcoords="offset points", ha="center", **_DATE_STYLE)
