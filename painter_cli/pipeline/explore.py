@@ -6,17 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from painter_cli.assessment.fit_faults import calibration_faults
 from painter_cli.assessment.sources import measure_sources
 from painter_cli.config.schema import Config, RegularizationConfig
 from painter_cli.model.averaging import average_channels
 from painter_cli.model.binning import AUTO_PLANES
-from painter_cli.model.layout import Layout
 from painter_cli.model.samples import build_samples
 from painter_cli.model.sky import SolvedSky
 from painter_cli.model.spectral_plan import SpectralPlan
 from painter_cli.oifits.measurements import Block, count_usable
 from painter_cli.pipeline.choices import Explored
-from painter_cli.planes import Planes
 from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.data_terms.free_terms import FreeTermFit
@@ -24,6 +23,7 @@ from painter_cli.tuning.dataset import Dataset, averaging_radius
 from painter_cli.tuning.division import layout_of
 from painter_cli.tuning.fit import Fit, Posterior
 from painter_cli.tuning.lines import first_sky, line_light
+from painter_cli.tuning.noise import given_sizes
 from painter_cli.tuning.parameters import SMEARING
 from painter_cli.tuning.rehearsal import Rehearsal, with_errors
 from painter_cli.tuning.search import find_sky, precise
@@ -33,6 +33,9 @@ logger = logging.getLogger(__name__)
 
 _EXPLAINS = 1.5  # the robust reduced chi-square up to which the search's sky is the prior image
 _INTERPOLATION = 0.1  # what interpolation between the solved planes may add to that
+# Where the calibration terms reach their limits, the error bars are raised by this factor. The cube is poor in any case,
+# and a solver that chased what no sky explains would leave only noise.
+_DISTRUST = 3.0
 _SHOWN = 4  # candidates in the log
 
 
@@ -50,18 +53,22 @@ def explore(
         logger.info("  %6.0f  %s; misfit %.2f", fit.score, fit.model, fit.misfit)
     at = Posterior(precise(data, fits[0].model), fits[0])
     instrument, assumed = at.concluded()
+    if calibration_faults(instrument, list(given := given_sizes(config.calibration))) and "factor" not in given:
+        errors = {key: replace(own, factor=_DISTRUST * own.factor) for key, own in instrument.errors.items()}
+        instrument = replace(instrument, errors=errors)
     light = line_light(blocks, spectral, data, fits[0])
     layout = layout_of(replace(fits[0], instrument=instrument), data, spectral, light)
-    if fits[0].model.texture is None and not spectral.lines:
-        layout = _with_enough_planes(layout, spectral.written, at)
+    if _needs_every_plane(spectral, at):
+        layout = replace(layout, planes=spectral.written)
     radius = max([averaging_radius(fits[0].model), *(shape.diameter / 2 for shape in light)])
     radius = max(radius, 4 * data.resolution)
     averaged = average_channels(instrument.stretched(blocks), layout.planes, radius)
     coarse = SolvedSky(layout, first_sky(averaged, layout, light))
+    fitted = fits[0].misfit < _EXPLAINS
     # The search sees no VISPHI, so without closure phases its sky lacks whatever is lopsided.
-    explained = fits[0].misfit < _EXPLAINS and not only_visphi
+    explained = fitted and not only_visphi
     rehearsal = Rehearsal.of(averaged, data, choose_weights(RegularizationConfig(), explained, bool(spectral.lines)))
-    if fits[0].misfit > _EXPLAINS and config.calibration.learn:
+    if not fitted and config.calibration.learn:
         coarse = progress.stage("errors", lambda: rehearsal.recalibrated(coarse))
     tests = config.calibration.test_visphi and config.data.visphi_sign == "auto"  # A given sign keeps VISPHI.
     warnings, dropped = _smearing_cautions(instrument.smearing, config), []
@@ -79,21 +86,15 @@ def explore(
     return Explored(coarse, light, explained, tuple(fits), radius, tuple(dropped), sources, tuple(warnings), assumed)
 
 
-def _with_enough_planes(layout: Layout, written: Planes, at: Posterior) -> Layout:
-    """Every written plane is solved if the shapes change too fast with wavelength to be interpolated."""
-    if not len(layout.planes) < len(written) <= AUTO_PLANES:
-        return layout
-
-    def misfit(own: Layout) -> float:
-        return at.noise.misfit(SolvedSky(own, own.fitted_sky()).at(at.fitter.data.samples), at.shared)
-
-    finer = replace(layout, planes=replace(written, runs=np.zeros(len(written), int)))
-    excess = misfit(layout) - _INTERPOLATION * len(at.fitter.data.value)
-    return (
-        replace(layout, planes=written)
-        if excess > at.misfit * len(at.fitter.data.value) and excess > misfit(finer)
-        else layout
-    )
+def _needs_every_plane(spectral: SpectralPlan, at: Posterior) -> bool:
+    """Whether the shapes change too fast with wavelength to be interpolated between the few planes that are solved."""
+    model, samples, planes = at.model(at.values), at.fitter.data.samples, spectral.solved
+    if spectral.lines or not len(planes) < len(spectral.written) <= AUTO_PLANES:
+        return False
+    own, other, weight = planes.blend(samples.wave)
+    near, far = (model.visibility(samples.frequency, planes.wave[index], samples.width) for index in (own, other))
+    interpolated = at.visibility + near + weight * (far - near) - model.at(samples)
+    return at.noise.misfit(interpolated, at.shared) / len(at.fitter.data.value) > at.misfit + _INTERPOLATION
 
 
 def _oriented(fits: list[Fit], blocks: Sequence[Block], spectral: SpectralPlan) -> list[Fit]:

@@ -39,6 +39,7 @@ class Dataset:
     lowest: float  # cycles/mas, of the shortest baseline
     radius: float  # mas, out to which the channels follow a companion's fringes
     scatter: dict[str, float]  # see `channel_scatter`
+    has_lines: bool  # whether the source changes in a line, whose channels are left out
 
     @classmethod
     def of(cls, blocks: Sequence[Block], spectral: SpectralPlan, config: Config) -> "Dataset":
@@ -50,7 +51,9 @@ class Dataset:
         powers = [np.median(wave[1:] / np.diff(wave)) for b in blocks if len(wave := np.unique(b.wave)) > 1]
         radius = 0.5 / highest * float(np.clip(2 * np.median(powers or [0]), _NEAREST, _FARTHEST))
         middle = float(used.min() + used.max()) / 2
-        return cls(blocks, spectral.solved, config, middle, 0.5 / highest, lowest, radius, scatter)
+        return cls(
+            blocks, spectral.solved, config, middle, 0.5 / highest, lowest, radius, scatter, bool(spectral.lines)
+        )
 
     def reduced(self, planes: int, radius: float, most: int) -> "Dataset":
         """In that many planes, averaged as far as a source within `radius` allows, and thinned to about `most` V2."""
@@ -121,10 +124,10 @@ class Dataset:
         return np.equal.outer(group, np.arange(group.max() + 1)) * np.concatenate(spreads)[:, np.newaxis]
 
     @cached_property
-    def nightly_terms(self) -> tuple[Floats, Floats]:
-        """(datum, group), for V2 and for closure phases: 1 where the datum is of that baseline or triangle and night.
+    def lasting_terms(self) -> tuple[Floats, Floats, Floats]:
+        """(datum, group) each: a night's gain of each baseline and offset of each triangle, and each instrument's tilt.
 
-        There are none where a night has about one row of each, or where there are so many that they average out.
+        The first two are left out where a night has about one row of each, or where so many would average out.
         """
         dates = np.nan_to_num(np.concatenate([block.mjd for block in self.blocks]))
         starts = (ordered := np.sort(dates))[np.diff(ordered, prepend=-np.inf) > NIGHT_GAP_DAYS]
@@ -141,7 +144,8 @@ class Dataset:
             found, rows = np.unique(group[own]), own[self.terms.starts].sum()
             useful = config.learn and size == "auto" and len(found) <= min(rows / 1.5, _MOST_NIGHTLY)
             terms.append(np.equal.outer(group, found[: len(found) * useful]).astype(float))
-        return terms[0], terms[1]
+        tilts = np.equal.outer(self.key, range(len(self.keys))) * self.terms.basis[:, TERMS.index("tilt"), np.newaxis]
+        return terms[0], terms[1], tilts[:, tilts.any(axis=0) & config.learn & (config.tilt == "auto")]
 
     @cached_property
     def stretched(self) -> tuple[list[str], Floats]:

@@ -37,7 +37,7 @@ class Fit:
     model: SourceModel
     instrument: Instrument
     shared: tuple[float, ...] = ()  # the errors that many rows share, as `Shared` orders them
-    nightly: tuple[float, float] = (0.02, 0.003)  # standard deviations of the gains, and offsets, that last for a night
+    lasting: tuple[float, ...] = (0.02, 0.003, 0.005)  # the sizes of the errors that last; see `Shared`
     score: float = math.inf
     misfit: float = math.inf  # robust reduced chi-square after the calibration terms
 
@@ -78,14 +78,14 @@ class Posterior:
         self.free = free = Parameters(guess.model, data.resolution, smearing, data.span)
         self._field = texture and Field(data, texture, fitter.detail, fitter.orders)
         self._spectrum = texture and texture.spectrum
-        self._shared = Shared(data, guess.instrument, nightly=not fitter.floor)
+        self._shared = Shared(data, guess.instrument, lasting=not fitter.floor)
         modes = self._field.unknowns(texture) if self._field and texture else np.zeros(0)
         shared = guess.shared if len(guess.shared) == self._shared.count else np.zeros(self._shared.count)
-        self.values, self._nightly = np.concatenate([free.start, modes, shared]), guess.nightly
+        self.values, self._lasting = np.concatenate([free.start, modes, shared]), guess.lasting
         self._modes, rest = slice(len(free.start), len(free.start) + len(modes)), np.zeros(len(modes) + len(shared))
         self._low, self._high = np.append(free.low, rest - np.inf), np.append(free.high, rest + np.inf)
         self._mean = np.append(free.mean, rest)
-        self._spread = np.concatenate([free.spread, modes, self._shared.spread(guess.nightly)])
+        self._spread = np.concatenate([free.spread, modes, self._shared.spread(guess.lasting)])
         if self._field and self._spectrum:
             self._spread[self._modes] = self._field.spread(self._spectrum)
         self.visibility = self._visibility(self.values)
@@ -193,7 +193,7 @@ class Posterior:
         instrument, assumed = self.noise.concluded(self.visibility, self.shared, self.absorbed(root))
         if self._low[last] < self._high[last] and np.linalg.norm(root[:, last]) > _UNMEASURED * self._spread[last]:
             assumed.append("smearing")
-        instrument = self._shared.folded_into(instrument, self.values[self._modes.stop :], self._nightly)
+        instrument = self._shared.folded_into(instrument, self.values[self._modes.stop :], self._lasting)
         return replace(instrument, smearing=round(instrument.smearing, 2)), tuple(assumed)
 
     def maximise(self, steps: int, tolerance: float) -> Fit:
@@ -220,8 +220,8 @@ class Posterior:
         if self._field and self._spectrum:
             self._spectrum = self._field.relearned(self._spectrum, mean[modes], variance[modes])
             self._spread[modes] = self._field.spread(self._spectrum)
-        self._nightly = self._shared.relearned(self._nightly, mean[rest], variance[rest])
-        self._spread[rest] = self._shared.spread(self._nightly)
+        self._lasting = self._shared.relearned(self._lasting, mean[rest], variance[rest])
+        self._spread[rest] = self._shared.spread(self._lasting)
 
     def _step(self, damping: float) -> tuple[float, float]:
         """One step within the bounds. Returns the share of the cost that it gained, and the next damping."""
@@ -250,11 +250,12 @@ class Posterior:
         instrument = replace(self._guess.instrument, smearing=model.smearing)
         parts = len(model.shapes) + bool(instrument.scales) / 2  # The haze pays for the field.
         parts += sum(name in s.free for s in model.shapes if s.profile == "star" for name in ("width", "stretch_1")) / 3
-        parts += sum(model.shapes[index].profile in ("gaussian", "ring") for index in model.listed) / 3
-        score += parts * self.fitter.price(mean) + self._shared.surprise(self._nightly)
+        if not self.fitter.data.has_lines:  # Bare stars are the commonest sources, unless lines tell of gas round them.
+            parts += sum(model.shapes[index].profile in ("gaussian", "ring") for index in model.listed) / 3
+        score += parts * self.fitter.price(mean) + self._shared.surprise(self._lasting)
         if not self.fitter.floor:
             instrument = replace(instrument, errors=self.noise.instrument.errors)
         shared = tuple(self.values[self._modes.stop :].tolist())
         return Fit(
-            model, instrument, shared, self._nightly, float(score) if np.isfinite(score) else math.inf, self.misfit
+            model, instrument, shared, self._lasting, float(score) if np.isfinite(score) else math.inf, self.misfit
         )
