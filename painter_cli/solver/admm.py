@@ -26,6 +26,9 @@ from painter_cli.solver.weights import Weights, make_priors, ridge_weight
 
 _FLUX_PENALTY = 3.0  # The penalty of a plane's flux is this many times the sum of its other samples'.
 _LEAST_INFORMATION = 1e-3  # of the median, so that a sample which the data hardly touch still has a penalty
+# This is the priors' penalty for a cube that is held to a prior image, in units of the data's curvature. A high one
+# settles the dark sky sooner, and a low one lets the lines, which that image lacks, grow sooner.
+_HELD_PENALTY, _PENALTY_WITH_LINES = 15.0, 1.5
 _PENALTY_PER_PIXEL = 4.0  # The priors' penalty is this, times the source's area and the noise scale.
 
 
@@ -40,7 +43,8 @@ class Admm:
         self.guide = make_guide(self.sky.cube, problem, False, self.enveloped)
         rho = _PENALTY_PER_PIXEL * area * problem.samples.noise_scale
         if self.enveloped:
-            rho = (problem.samples.noise_scale * problem.resolution) ** 2
+            lines = problem.continuum is not None and not problem.continuum.all()
+            rho = (_PENALTY_WITH_LINES if lines else _HELD_PENALTY) * (problem.samples.noise_scale * problem.resolution) ** 2
         self.positivity, self.priors = make_priors(problem, weights, rho, self.guide)
         for prior in self.priors:
             prior.start(self.sky.cube)

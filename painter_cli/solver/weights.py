@@ -11,7 +11,7 @@ from painter_cli.solver.problem import Problem
 
 # The prior image has already been fitted to the data, so the mean image may leave it by about this many errors only.
 _HOLD = 1.0
-_STIFFEST = 1000.0  # times the data's curvature. The dark sky is held no harder, as that only slows the solver.
+_STIFFEST = 300.0  # times the data's curvature. The dark sky is held no harder, as that only slows the solver.
 _LEASH = 2.0  # resolution elements, beyond which a departure from the prior image costs by its size and not its slope
 
 

@@ -246,7 +246,8 @@ class Posterior:
         mean = (self._chi2 + away @ away) / count
         # A misfit that the errors cannot explain is taken for a further, unknown factor on them.
         score = count * (mean if mean < 1 else 1 + math.log(mean)) + self.noise.log_determinant
-        score += 2 * np.log(np.linalg.cholesky(self._system()).diagonal() * self._spread).sum()
+        system = self._system((max(mean, 1) - 1) * self._spread**-2.0) / max(mean, 1)
+        score += 2 * np.log(np.linalg.cholesky(system).diagonal() * self._spread).sum()
         instrument = replace(self._guess.instrument, smearing=model.smearing)
         parts = len(model.shapes) + bool(instrument.scales) / 2  # The haze pays for the field.
         parts += sum(name in s.free for s in model.shapes if s.profile == "star" for name in ("width", "stretch_1")) / 3

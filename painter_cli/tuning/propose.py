@@ -166,7 +166,9 @@ def miscalibrated(fit: Fit, at: Posterior) -> list[Fit]:
     plain, scaled = (replace(fit.instrument, scales=dict.fromkeys(own, _SCALE_ERROR)) for own in ([], files))
     first, *others = (replace(fit.model.shapes[index], textured=False) for index in fit.model.listed)
     bare = replace(fit.model, shapes=(first, *(s for s in others if s.profile == "star")), texture=None)
-    guesses = [replace(fit, instrument=plain if fit.instrument.scales else scaled)]
+    # With the field, one file's factor cannot be told from the faint light that the shortest baseline hardly sees.
+    useful = len(files) > 1 or not fit.model.texture or fit.instrument.scales
+    guesses = [replace(fit, instrument=plain if fit.instrument.scales else scaled)] if useful else []
     return guesses + [Fit(bare, own) for own in (plain, scaled) if len(bare.shapes) < len(fit.model.shapes)]
 
 
