@@ -90,7 +90,7 @@ def turn_faults(blocks: Sequence[Block], sky: Visibility, instrument: Instrument
 def _turn_sums(blocks: Sequence[Block], sky: Visibility, instrument: Instrument) -> Iterator[Floats]:
     """For each block, (row, 2): the slope and the curvature of each row's likelihood in the sky's rotation."""
     rotation = np.array([[math.cos(_STEP), math.sin(_STEP)], [-math.sin(_STEP), math.cos(_STEP)]])
-    turned = predict(blocks, lambda frequency, wave, width: sky(frequency @ rotation, wave, width))
+    turned = predict(blocks, lambda frequency, *rest: sky(frequency @ rotation, *rest))
     for block, before, after in zip(blocks, predict(blocks, sky), turned, strict=True):
         used, residual = np.nonzero(block.usable), block.observable.residual
         error, model = instrument.own_error(block)[used], before.model[used]

@@ -18,7 +18,8 @@ def departures(at: Posterior, random: bool = False) -> Floats:
     Beyond Laplace's covariance, they allow for a misfit over 1, for closure phases that repeat each other, and for the
     step that a fit has still to make because it ended on a bound or early.
     """
-    root, generator, phases = at.root(), np.random.default_rng(0), at.rows[at.noise.of_phases, 1:]
+    root, generator, phases = at.root(), np.random.default_rng(0), at.rows[:, 1:]
+    phases = phases[at.noise.datum >= len(at.fitter.data.legs[0])]
     repeated, remaining = math.sqrt(_repetition(at) - 1), at.remaining_step(root)
     if random or at.has_field:
         noise = generator.standard_normal((DIRECTIONS, len(root)))

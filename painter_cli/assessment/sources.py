@@ -1,8 +1,9 @@
 """The table SOURCES: the shapes that describe the source, with their errors, and how far they can be trusted."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from painter_cli.tuning.noise import given_sizes
 from painter_cli.tuning.search import alike, faint_star_charge, wide
 
 _ANGLES = {"ANGLE": 360, "ORIENTATION": 180, "SKEW_ANGLE": 360}  # degrees, after which each repeats
+_LENGTHS = {"EAST": 1, "NORTH": 1, "SEPARATION": 1, "LIMB_DIAMETER": 1, "DIAMETER": 2}  # powers of the wavelength scale
 _EXPLAINS = 2.0  # the robust reduced chi-square up to which the fit explains the data
 _RIVAL = 9.0  # Two solutions do about as well if their scores are within this: odds of about 1 in 100.
 _MINOR = 0.2  # Two solutions that differ only in extended shapes with less of the flux than this are one.
@@ -28,6 +30,8 @@ _PLACES = 48  # at which the faintest visible companion is worked out
 _STEP = 1e-2  # of a standard deviation, over which each value's slope is taken
 _STAR_COST = 20.0  # about what the evidence charges for a faint star's place, flux and colour
 
+Row = dict[str, float]
+
 
 @dataclass(frozen=True)
 class Sources:
@@ -37,6 +41,7 @@ class Sources:
     faults: tuple[str, ...]  # why SRCQUAL is poor
     contrast_limit: float | None  # flux ratio to the first row of the faintest further star that would have been seen
     contrast_radius: float | None = None  # mas, out to which that holds
+    epochs: Columns = field(default_factory=dict)  # the table EPOCHS, if a source moves
 
 
 def measure_sources(data: Dataset, at: Posterior, fits: Sequence[Fit]) -> Sources:
@@ -44,12 +49,31 @@ def measure_sources(data: Dataset, at: Posterior, fits: Sequence[Fit]) -> Source
     model = fits[0].model
     shares, moved = model.seen_shares()
     order = sorted(model.listed, key=lambda i: (model.shapes[i].profile == "background", -shares[i]))
+    if model.dates and model.shapes[order[0]].profile != "star":  # An orbit counts from its primary.
+        order.sort(key=lambda index: index != 0)
     faults = _faults(data, at, fits, moved)
-    columns = {"KIND": np.array([model.shapes[index].profile for index in order])} | _columns(at, order)
+    steps, scale = departures(at), _wavelength_error(data)
+    columns = {"KIND": np.array([model.shapes[index].profile for index in order])}
+    columns |= _with_errors(at, steps, scale, partial(_source_rows, order=order))
+    sources = Sources(model, tuple(order), columns, tuple(faults), None)
+    if moving := [
+        row
+        for row, index in enumerate(order)
+        if row and (model.shapes[index].track or model.shapes[order[0]].track) and model.shapes[index].profile == "star"
+    ]:
+        epochs: Columns = {"MJD": np.repeat(model.dates, len(moving)), "SOURCE": np.tile(moving, len(model.dates)) + 1}
+        rows = partial(_epoch_rows, first=order[0], others=[order[row] for row in moving])
+        sources = replace(sources, epochs=epochs | _with_errors(at, steps, scale, rows))
     limit, radius = _contrast_limit(data, fits[0])
     if fits[0].misfit > _EXPLAINS or not (limit := limit / float(shares[order[0]])) < 1:
-        return Sources(model, tuple(order), columns, tuple(faults), None)
-    return Sources(model, tuple(order), columns, tuple(faults), float(f"{limit:.2g}"), float(f"{radius:.3g}"))
+        return sources
+    return replace(sources, contrast_limit=float(f"{limit:.2g}"), contrast_radius=float(f"{radius:.3g}"))
+
+
+def _wavelength_error(data: Dataset) -> float:
+    """Every length is on the scale of the instrument whose wavelengths are best known."""
+    given = data.config.sources.wavelength_error
+    return min(block.wavelength_error for block in data.blocks) if given == "auto" else given
 
 
 def _faults(data: Dataset, at: Posterior, fits: Sequence[Fit], moved: float) -> list[str]:
@@ -78,7 +102,7 @@ def _main_shapes(model: SourceModel) -> SourceModel:
     return replace(model, shapes=tuple(shape for shape, share in pairs if shape.profile == "star" or share > _MINOR))
 
 
-def _row(shape: Shape, share: float, first: Shape, first_share: float) -> dict[str, float]:
+def _row(shape: Shape, share: float, first: Shape, first_share: float) -> Row:
     """NaN for what was not fitted. Diameters are squared, as the fit is linear in that even where it is 0."""
 
     def fitted(name: str, value: float) -> float:
@@ -94,8 +118,7 @@ def _row(shape: Shape, share: float, first: Shape, first_share: float) -> dict[s
         "NORTH": north,
         "DIAMETER": fitted("diameter", (shape.diameter * size) ** 2),
         "FRACTION": share,
-        "SEPARATION": math.hypot(east, north),
-        "ANGLE": math.degrees(math.atan2(east, north)) % 360 if east or north else math.nan,
+        **_place(east, north),
         "RATIO": share / first_share,
         "SPECTRAL_INDEX": shape.index - first.index,
         "LIMB_DIAMETER": fitted("darkening", shape.diameter),
@@ -109,22 +132,36 @@ def _row(shape: Shape, share: float, first: Shape, first_share: float) -> dict[s
     }
 
 
-def _columns(at: Posterior, order: list[int]) -> Columns:
-    """Each value with its error, which is carried from the posterior along each of its `departures`."""
+def _source_rows(model: SourceModel, order: list[int]) -> list[Row]:
+    shapes, shares = model.shapes, model.seen_shares()[0]
+    return [_row(shapes[index], shares[index], shapes[order[0]], shares[order[0]]) for index in order]
+
+
+def _epoch_rows(model: SourceModel, first: int, others: list[int]) -> list[Row]:
+    places = np.array([shape.position + shape.offsets(np.array(model.dates)) for shape in model.shapes])
+    return [_place(*place) for place in (places[others] - places[first]).transpose(1, 0, 2).reshape(-1, 2).tolist()]
+
+
+def _place(east: float, north: float) -> Row:
+    angle = math.degrees(math.atan2(east, north)) % 360 if east or north else math.nan
+    return {"EAST": east, "NORTH": north, "SEPARATION": math.hypot(east, north), "ANGLE": angle}
+
+
+def _with_errors(at: Posterior, steps: Floats, scale: float, rows_of: Callable[[SourceModel], list[Row]]) -> Columns:
+    """Each value with its error, from the posterior's `departures` and the relative error of the wavelength `scale`."""
 
     def table(values: Floats) -> dict[str, Floats]:
-        model = at.model(values)
-        shapes, shares = model.shapes, model.seen_shares()[0]
-        rows = [_row(shapes[index], shares[index], shapes[order[0]], shares[order[0]]) for index in order]
+        rows = rows_of(at.model(values))
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
-    best, steps = table(at.values), _STEP * departures(at)
+    best, steps = table(at.values), _STEP * steps
     # A step is taken both ways, since on one side a diameter of 0 cannot shrink.
     changed, columns, slopes = [[table(at.values + sign * step) for step in steps] for sign in (1, -1)], {}, {}
     for name, value in best.items():
         both = np.array([[own[name] - value for own in side] for side in changed])
         both = (both + _ANGLES[name] / 2) % _ANGLES[name] - _ANGLES[name] / 2 if name in _ANGLES else both
         slopes[name] = np.where(np.abs(both[0]) >= np.abs(both[1]), both[0], -both[1]) / _STEP
+        slopes[name] = np.vstack([slopes[name], scale * _LENGTHS.get(name, 0) * value])
         error = np.minimum(np.linalg.norm(slopes[name], axis=0), _ANGLES.get(name, math.inf) / 2)
         if name == "DIAMETER":  # Two errors reach as far as the square's two errors do, on the farther side.
             above, below, value = np.sqrt([value + 2 * error, np.maximum(value - 2 * error, 0), value])

@@ -44,10 +44,16 @@ class Layout:
             outside &= (self.planes.wave < low) | (self.planes.wave > high)
         return outside | ~outside.any()
 
-    def component_visibilities(self, frequency: Floats, wave: Floats, width: Floats) -> Complexes:
+    @property
+    def moves(self) -> bool:
+        return any(part.shape.track for part in self.components)
+
+    def component_visibilities(self, frequency: Floats, wave: Floats, width: Floats, mjd: Floats | None) -> Complexes:
         """(component, n), each at unit flux."""
         models = (SourceModel((part.shape,), self._reference, self.instrument.smearing) for part in self.components)
-        return np.array([model.visibility(frequency, wave, width) for model in models], complex).reshape(-1, len(wave))
+        return np.array([model.visibility(frequency, wave, width, mjd) for model in models], complex).reshape(
+            -1, len(wave)
+        )
 
     def fitted_sky(self) -> Sky:
         """The shapes and their field on this grid and these planes: the solver's start, and its prior image."""

@@ -9,15 +9,15 @@ from painter_cli.arrays import Complexes, Floats
 from painter_cli.grid import MAS
 from painter_cli.model.instrument import Instrument, scale_groups
 from painter_cli.model.relations import assemble, relate
-from painter_cli.model.samples import needed
+from painter_cli.model.samples import instants, needed
 from painter_cli.oifits.measurements import Block
 from painter_cli.oifits.observables import wrap
 
 _DECIMALS = 9  # of a metre, within which two baselines are one
 _AT_ONCE = 65_536  # samples, which bounds the memory of the working arrays
 
-Visibility = Callable[[Floats, Floats, Floats], Complexes]
-"""From frequencies (n, 2) in cycles/mas, wavelengths (n,) in m and the channels' relative widths (n,)."""
+Visibility = Callable[[Floats, Floats, Floats, Floats], Complexes]
+"""From frequencies (n, 2) in cycles/mas, wavelengths (n,) in m, the channels' relative widths (n,) and MJD (n,)."""
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,14 @@ def predict(blocks: Sequence[Block], sky: Visibility) -> list[Prediction]:
 
 
 def _visibilities(blocks: Sequence[Block], sky: Visibility) -> list[Complexes]:
-    """(row, channel, leg) for blocks with the same channels. A baseline that they share is transformed once."""
+    """(row, channel, leg) for blocks with the same channels. A baseline that they share at one time is transformed once."""
     wave, width = blocks[0].wave, blocks[0].relative_width
     legs = np.concatenate([block.uv.reshape(-1, 2) for block in blocks])
     turned = legs[:, 0] < 0
     legs = np.where(turned[:, np.newaxis], -legs, legs)
-    _, first, baseline = np.unique(np.round(legs @ (1, 1j), _DECIMALS), return_index=True, return_inverse=True)
+    times = np.concatenate([np.repeat(instants(block), block.uv.shape[1]) for block in blocks])
+    place = np.unique(np.round(legs @ (1, 1j), _DECIMALS), return_inverse=True)[1]
+    _, first, baseline = np.unique(place + 1j * np.nan_to_num(times), return_index=True, return_inverse=True)
     parts = np.cumsum([block.uv.size // 2 for block in blocks])[:-1]
     own = [
         numbers.reshape(block.uv.shape[:2]) for block, numbers in zip(blocks, np.split(baseline, parts), strict=True)
@@ -57,7 +59,7 @@ def _visibilities(blocks: Sequence[Block], sky: Visibility) -> list[Complexes]:
     values, (channel, number) = np.full(wanted.shape, np.nan, complex), np.nonzero(wanted)
     for start in range(0, len(channel), _AT_ONCE):
         c, b = channel[start : start + _AT_ONCE], number[start : start + _AT_ONCE]
-        values[c, b] = sky(legs[first[b]] * (MAS / wave[c])[:, np.newaxis], wave[c], width[c])
+        values[c, b] = sky(legs[first[b]] * (MAS / wave[c])[:, np.newaxis], wave[c], width[c], times[first[b]])
     found = []
     for block, numbers, other_way in zip(blocks, own, np.split(turned, parts), strict=True):
         visibility = np.where(needed(block)[..., np.newaxis], values[:, numbers].transpose(1, 0, 2), np.nan)

@@ -30,8 +30,8 @@ _FAR_ITERATIONS, _FAR_WEIGHT = 3, 0.01  # factors on the iterations, and on the 
 def make_problem(blocks: Sequence[Block], layout: Layout, config: Config, support: Booleans | None = None) -> Problem:
     """The solver has the middle of the grid as its origin. Channels are used as they come, so average them first."""
     grid, planes, instrument = layout.grid, layout.planes, layout.instrument
-    samples = build_samples(blocks, planes, instrument)
-    columns = layout.component_visibilities(samples.frequency, samples.wave, samples.width)
+    samples = build_samples(blocks, planes, instrument, layout.moves)
+    columns = layout.component_visibilities(samples.frequency, samples.wave, samples.width, samples.mjd)
     columns *= np.exp(2j * np.pi * samples.frequency @ grid.centre_mas)
     resolution = 0.5 / float(np.hypot(*samples.frequency.T).max())
     components = tuple(
@@ -119,5 +119,5 @@ def phase_centre(blocks: Sequence[Block], solved: SolvedSky) -> tuple[float, flo
     """Where the layout's origin lies from the phase centre, East and North in mas; 0 unless VISPHI shows it."""
     if all(block.kind != "visphi" or block.unmeasured_terms > 1 for block in blocks):
         return 0.0, 0.0
-    samples = build_samples(blocks, solved.layout.planes, solved.layout.instrument)
+    samples = build_samples(blocks, solved.layout.planes, solved.layout.instrument, solved.layout.moves)
     return FreeTermFit(samples).phase_centre(solved.at(samples))

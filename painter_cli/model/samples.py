@@ -29,17 +29,29 @@ def needed(block: Block) -> Booleans:
     return block.usable | (block.reference_map & block.usable[..., np.newaxis]).any(axis=1)
 
 
-def build_samples(blocks: Sequence[Block], planes: Planes, instrument: Instrument | None = None) -> Samples:
+def instants(block: Block) -> Floats:
+    """(row,): the MJD to about a minute, so that the V2 and the phases of one exposure have the same."""
+    return np.round(block.mjd, 3)
+
+
+def build_samples(
+    blocks: Sequence[Block], planes: Planes, instrument: Instrument | None = None, timed: bool = False
+) -> Samples:
+    """If `timed`, each sample keeps its time."""
     instrument = instrument or Instrument()
-    frequency, plane, legs = _distinct_samples(blocks, planes)
+    frequency, plane, legs = _distinct_samples(blocks, planes, timed)
     wave, width = planes.wave[plane], np.zeros(len(plane))
+    mjd = np.full(len(plane), np.nan)
     for block, (sample, _) in zip(blocks, legs, strict=True):
         row, channel = np.nonzero(needed(block))
         wave[sample[row, channel]] = block.wave[channel, np.newaxis]
         width[sample[row, channel]] = block.relative_width[channel, np.newaxis]
+        mjd[sample[row, channel]] = instants(block)[row, np.newaxis]
     v2, phases = _squared_moduli(blocks, legs, instrument), _phases(blocks, legs, instrument, len(frequency))
     bounds = np.searchsorted(plane, np.arange(len(planes) + 1))
-    return Samples(frequency, wave, width, bounds, v2, phases, *_information(frequency, v2, phases))
+    return Samples(
+        frequency, wave, width, bounds, v2, phases, *_information(frequency, v2, phases), mjd if timed else None
+    )
 
 
 def _squared_moduli(blocks: Sequence[Block], legs: Legs, instrument: Instrument) -> SquaredModuli:
@@ -69,7 +81,7 @@ def _phases(blocks: Sequence[Block], legs: Legs, instrument: Instrument, count: 
     )
 
 
-def _distinct_samples(blocks: Sequence[Block], planes: Planes) -> tuple[Floats, Integers, Legs]:
+def _distinct_samples(blocks: Sequence[Block], planes: Planes, timed: bool) -> tuple[Floats, Integers, Legs]:
     """Frequency and plane of each distinct sample, and for each block the sample and sign of every leg.
 
     (u, v) and (-u, -v) are one sample. A plane's flux comes first in it, and is never merged with a baseline.
@@ -86,6 +98,11 @@ def _distinct_samples(blocks: Sequence[Block], planes: Planes) -> tuple[Floats, 
     signs = np.where((cell[:, 0] < 0) | ((cell[:, 0] == 0) & (cell[:, 1] < 0)), -1, 1)
     key = (cell[:, 0] * signs << 22) + cell[:, 1] * signs + (1 << 21)
     key[: len(planes)] = 0
+    if timed:
+        times = [np.repeat(instants(b)[np.nonzero(m)[0]], b.uv.shape[1]) for b, m in zip(blocks, masks, strict=True)]
+        key[len(planes) :] = (
+            1 + np.unique(key[len(planes) :] + 1j * np.nan_to_num(np.concatenate(times)), return_inverse=True)[1]
+        )
     _, first, index = np.unique((planes_of << 44) + key, return_index=True, return_inverse=True)
     legs, offset = [], len(planes)
     for mask, part in zip(masks, parts, strict=True):

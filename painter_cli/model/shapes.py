@@ -8,7 +8,15 @@ from typing import Any, Literal, cast
 import numpy as np
 
 from painter_cli.arrays import Complexes, Floats, Integers
-from painter_cli.model.shape_kernels import PARAMETERS, PROFILES, bessel_table, shape_brightness, shape_visibility
+from painter_cli.model.shape_kernels import (
+    EAST,
+    NORTH,
+    PARAMETERS,
+    PROFILES,
+    bessel_table,
+    shape_brightness,
+    shape_visibility,
+)
 from painter_cli.model.texture import Texture
 from painter_cli.solver.problem import Samples
 
@@ -38,6 +46,14 @@ class Shape:
     centred: bool = False  # whether it is expected to lie about the origin, as a disc does about its star
     textured: bool = False  # whether the model's random field multiplies it
     haze: bool = False  # whether it is only faint light round the others, from which that field can draw new structure
+    track: tuple[
+        tuple[float, float, float], ...
+    ] = ()  # if it moves: dates as MJD, each with East and North of its place
+
+    def offsets(self, mjd: Floats) -> Floats:
+        """(n, 2): how far it is from its place at those times. It moves in a straight line from date to date."""
+        dates, *axes = np.array(self.track or [(0, 0, 0)]).T
+        return np.nan_to_num(np.column_stack([np.interp(mjd, dates, axis) for axis in axes]))
 
     @property
     def position(self) -> Floats:
@@ -67,7 +83,7 @@ class Shape:
         if self.profile == "background":
             return "over-resolved flux"
         place = f" at {self.east:.2f} E, {self.north:.2f} N" if round(abs(self.east) + abs(self.north), 2) else ""
-        return f"{self.profile} of {self.diameter:.3g} mas{place}"
+        return f"{'moving ' * bool(self.track)}{self.profile} of {self.diameter:.3g} mas{place}"
 
 
 @dataclass(frozen=True)
@@ -94,7 +110,9 @@ class SourceModel:
         shapes = []
         for shape, (flux, area, *rest) in zip(self.shapes, table.tolist(), strict=True):
             values = shape.profile, math.exp(flux), math.sqrt(max(area, 0)), *rest
-            shapes.append(Shape(*cast("Any", (*values, shape.free, shape.centred, shape.textured, shape.haze))))
+            shapes.append(
+                Shape(*cast("Any", (*values, shape.free, shape.centred, shape.textured, shape.haze, shape.track)))
+            )
         return SourceModel(tuple(shapes), self.wave, smearing, self.texture)
 
     def fractions(self, wave: Floats) -> Floats:
@@ -135,17 +153,45 @@ class SourceModel:
         shares = np.where(haze, 0, flux + flux[haze].sum() * lit / (lit.sum() or 1))
         return shares / flux.sum(), float(np.maximum(seen - smooth, 0).sum() / flux.sum())
 
-    def visibility(self, frequency: Floats, wave: Floats, width: Floats) -> Complexes:
-        """At `frequency` (n, 2) in cycles/mas, for channels at `wave` (n,) of relative `width` (n,)."""
-        slots, out = np.full(self.table.shape, -1), np.empty(len(wave), complex)
+    @cached_property
+    def dates(self) -> list[float]:
+        """Those on which the shapes that move have their places; none if the source is still."""
+        return sorted({date for shape in self.shapes for date, _, _ in shape.track})
+
+    @property
+    def shown_date(self) -> float | None:
+        """The one on which the shapes are at their own places."""
+        return next((date for s in self.shapes for date, east, north in s.track if not (east or north)), None)
+
+    def visibility(self, frequency: Floats, wave: Floats, width: Floats, mjd: Floats | None = None) -> Complexes:
+        """At `frequency` (n, 2) in cycles/mas, for channels at `wave` (n,) of relative `width` (n,), at times `mjd`."""
         arrays = np.ascontiguousarray(frequency), np.log(wave / self.wave), np.ascontiguousarray(width)
-        shape_visibility(
-            self.profiles, self.table, self.smearing, slots, *arrays, bessel_table(), out, np.empty((0, 0), "c8")
-        )
+        return self.evaluate(*arrays, mjd, np.full(self.table.shape, -1), np.empty((0, 0), np.complex64))
+
+    def evaluate(
+        self, frequency: Floats, colour: Floats, width: Floats, mjd: Floats | None, slots: Integers, rows: Complexes
+    ) -> Complexes:
+        """The visibility, and unless `rows` is empty its derivatives; see `shape_visibility`."""
+        out, bessel = np.empty(len(colour), complex), bessel_table()
+        if mjd is None or not self.dates:
+            shape_visibility(
+                self.profiles, self.table, self.smearing, slots, frequency, colour, width, bessel, out, rows
+            )
+            return out
+        times, group, counts = np.unique(mjd, return_inverse=True, return_counts=True)
+        tables = np.repeat(self.table[np.newaxis], len(times), axis=0)
+        tables[..., [EAST, NORTH]] += np.stack([shape.offsets(times) for shape in self.shapes], axis=1)
+        for table, own in zip(tables, np.split(np.argsort(group), counts.cumsum()[:-1]), strict=True):
+            values, slopes = out[own], rows[own] if len(rows) else rows
+            arrays = frequency[own], colour[own], width[own], bessel
+            shape_visibility(self.profiles, table, self.smearing, slots, *arrays, values, slopes)
+            out[own] = values
+            if len(rows):
+                rows[own] = slopes
         return out
 
     def at(self, samples: Samples) -> Complexes:
-        return self.visibility(samples.frequency, samples.wave, samples.width)
+        return self.visibility(samples.frequency, samples.wave, samples.width, samples.mjd)
 
     def alone(self, shape: Shape) -> "SourceModel":
         return replace(self, shapes=(shape,), texture=None)
@@ -169,6 +215,7 @@ class SourceModel:
             replace(s, east=-s.east, north=-s.north, skew_east=-s.skew_east, skew_north=-s.skew_north)
             for s in self.shapes
         )
+        shapes = (replace(s, track=tuple((date, -east, -north) for date, east, north in s.track)) for s in shapes)
         return replace(self, shapes=tuple(shapes), texture=self.texture and self.texture.turned())
 
     def about(self, index: int) -> "SourceModel":

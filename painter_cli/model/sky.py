@@ -22,11 +22,11 @@ class SolvedSky:
     sky: Sky
     origin_mas: tuple[float, float] = (0.0, 0.0)  # where the layout's origin lies from the phase centre
 
-    def visibility(self, frequency: Floats, wave: Floats, width: Floats) -> Complexes:
-        """At `frequency` (n, 2) in cycles/mas, for channels at `wave` (n,) of relative `width` (n,)."""
+    def visibility(self, frequency: Floats, wave: Floats, width: Floats, mjd: Floats | None = None) -> Complexes:
+        """At `frequency` (n, 2) in cycles/mas, for channels at `wave` (n,) of relative `width` (n,), at times `mjd`."""
         own, other, weight = self.layout.planes.blend(wave)
         shares = self.sky.shares[own].T * (1 - weight) + self.sky.shares[other].T * weight
-        values = (shares * self.layout.component_visibilities(frequency, wave, width)).sum(axis=0)
+        values = (shares * self.layout.component_visibilities(frequency, wave, width, mjd)).sum(axis=0)
         # Each sample has a part in its own plane and one in a neighbour. These are taken plane by plane.
         planes, parts = np.append(own, other), np.append(1 - weight, weight)
         order = np.flatnonzero(np.abs(parts) > _NEGLIGIBLE)
@@ -37,7 +37,7 @@ class SolvedSky:
         return values * np.exp(-2j * np.pi * frequency @ self.origin_mas) if any(self.origin_mas) else values
 
     def at(self, samples: Samples) -> Complexes:
-        return self.visibility(samples.frequency, samples.wave, samples.width)
+        return self.visibility(samples.frequency, samples.wave, samples.width, samples.mjd)
 
     def _smeared(self, image: Floats, frequency: Floats, width: Floats) -> Complexes:
         grid, span = self.layout.grid, frequency * (self.layout.instrument.smearing * width)[:, np.newaxis]

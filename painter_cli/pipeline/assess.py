@@ -50,9 +50,7 @@ def assess(
         squares_of(plan.blocks, predict(plan.blocks, solved.visibility), instrument),
     )
     grouping, sources = Grouping(blocks, observation.files), choices.sources
-    skies = [solved.visibility, *([sources.model.visibility] if sources and not sources.model.texture else [])]
-    nights = next(filter(None, (sign_faults(plan.blocks, sky, instrument) for sky in skies)), [])
-    nights = nights or turn_faults(plan.blocks, solved.visibility, instrument)
+    nights = _night_faults(plan, solved)
     faults = fit_faults(calibrated, choices.layout.planes, grouping) or calibration_faults(
         instrument, list(given_sizes(config.calibration))
     )
@@ -87,9 +85,12 @@ def assess(
         fractions=_fractions(written, plan),
         observed=observed(observation),
         sources=_source_table(plan) if sources else {},
-        source_faults=(*observation.faults, *nights, *sources.faults) if sources else (),
+        source_faults=(*observation.faults, *nights * (not sources.epochs), *sources.faults) if sources else (),
         contrast_limit=sources.contrast_limit if sources else None,
         contrast_radius=sources.contrast_radius if sources else None,
+        variable=choices.variable,
+        epochs=sources.epochs if sources else {},
+        shown_mjd=choices.fits[0].model.shown_date if choices.fits else None,
         sources_wave=sources.model.wave if sources else None,
         smearing_measured=bool(choices.fits)
         and config.calibration.learn
@@ -101,6 +102,20 @@ def assess(
         smearing=round(instrument.smearing * max(block.widening for block in blocks), 2),
         choices=to_json({"choices": choices, "shares": written.sky.shares, "origin_mas": solved.origin_mas}),
     )
+
+
+def _night_faults(plan: Plan, solved: SolvedSky) -> list[str]:
+    """Why one image does not stand for all the dates."""
+    choices, instrument = plan.choices, plan.choices.layout.instrument
+    if choices.layout.moves:
+        return []
+    shapes = [fit.model.visibility for fit in choices.fits[:1] if not fit.model.texture]
+    faults = [fault for sky in (solved.visibility, *shapes) for fault in sign_faults(plan.blocks, sky, instrument)][:1]
+    changes = (
+        "the source changes between the dates, so one image mixes them; "
+        "image each date apart with data.mjd, or with painter batch --group night"
+    )
+    return (faults or turn_faults(plan.blocks, solved.visibility, instrument)) + [changes] * bool(choices.variable)
 
 
 def _written_grid(grid: Grid, solved: SolvedSky) -> Grid:

@@ -32,6 +32,7 @@ class Choices:
     faults: tuple[str, ...] = ()  # what an earlier release's search found against the cube
     fits: tuple[Fit, ...] = ()  # the search's candidates, the best first
     assumed: tuple[str, ...] = ()  # the instrument's values that are no more than their prior
+    variable: bool | None = None  # whether the source changes between the dates; None if that was not tested
 
     def used(self, blocks: Sequence[Block]) -> list[Block]:
         """Without the VISPHI that is dropped, and on one scale of wavelength."""
@@ -52,6 +53,7 @@ class Explored:
     sources: Sources
     warnings: tuple[str, ...]
     assumed: tuple[str, ...]
+    variable: bool
 
 
 _RECORDS = (

@@ -23,6 +23,7 @@ from painter_cli.tuning.dataset import Dataset, averaging_radius
 from painter_cli.tuning.division import layout_of
 from painter_cli.tuning.fit import Fit, Posterior
 from painter_cli.tuning.lines import first_sky, line_light
+from painter_cli.tuning.motion import change_evidence, find_motion
 from painter_cli.tuning.noise import given_sizes
 from painter_cli.tuning.parameters import SMEARING
 from painter_cli.tuning.rehearsal import Rehearsal, with_errors
@@ -36,6 +37,7 @@ _INTERPOLATION = 0.1  # what interpolation between the solved planes may add to 
 # Where the calibration terms reach their limits, the error bars are raised by this factor. The cube is poor in any case,
 # and a solver that chased what no sky explains would leave only noise.
 _DISTRUST = 3.0
+_CHANGES = 3.0  # A change that no moving star explains must gain this many times the price of a part.
 _SHOWN = 4  # candidates in the log
 
 
@@ -45,13 +47,14 @@ def explore(
     """This depends on the data, the seed and the components asked for, but not on the grid or the weights."""
     logger.info("Fitting shapes, a random field and the calibration errors to the data.")
     data = Dataset.of(blocks, spectral, config)
-    fits = find_sky(data, workers, progress)
+    fits, at, variable = _best_sky(data, workers, progress)
+    data = replace(data, timed=bool(fits[0].model.dates))
     if only_visphi := bool(count_usable(blocks, "visphi")) and not count_usable(blocks, "t3phi"):
         fits = _oriented(fits, blocks, spectral)
+        at = _posterior(data, fits[0])
     logger.info("Candidates, by how far twice their log-evidence is behind the best:")
     for fit in fits[:_SHOWN]:
         logger.info("  %6.0f  %s; misfit %.2f", fit.score, fit.model, fit.misfit)
-    at = Posterior(precise(data, fits[0].model), fits[0])
     instrument, assumed = at.concluded()
     if calibration_faults(instrument, list(given := given_sizes(config.calibration))) and "factor" not in given:
         errors = {key: replace(own, factor=_DISTRUST * own.factor) for key, own in instrument.errors.items()}
@@ -83,7 +86,29 @@ def explore(
                 "calibration.test_visphi = false keeps it"
             )
     sources = measure_sources(data, at, fits)
-    return Explored(coarse, light, explained, tuple(fits), radius, tuple(dropped), sources, tuple(warnings), assumed)
+    return Explored(
+        coarse, light, explained, tuple(fits), radius, tuple(dropped), sources, tuple(warnings), assumed, variable
+    )
+
+
+def _posterior(data: Dataset, fit: Fit) -> Posterior:
+    at = Posterior(precise(data, fit.model), fit)
+    at.linearise()
+    return at
+
+
+def _best_sky(data: Dataset, workers: Workers, progress: Progress) -> tuple[list[Fit], Posterior, bool]:
+    """The candidates, the posterior about the first, and whether the source changes."""
+    fits = find_sky(data, workers, progress)
+    at = _posterior(data, fits[0])
+    change = change_evidence(at) if data.config.sources.motion else 0.0
+    print("CHANGE", change)
+    unexplained = fits[0].misfit > _EXPLAINS or calibration_faults(fits[0].instrument, [])
+    if data.config.sources.motion and (change > 1 or unexplained):
+        logger.info("Looking for a star that moves.")
+        if moving := list(progress.stage("motion", lambda: find_motion(data, fits[0], workers))):
+            return moving, _posterior(data, moving[0]), True
+    return fits, at, change > _CHANGES
 
 
 def _needs_every_plane(spectral: SpectralPlan, at: Posterior) -> bool:
@@ -92,14 +117,16 @@ def _needs_every_plane(spectral: SpectralPlan, at: Posterior) -> bool:
     if spectral.lines or not len(planes) < len(spectral.written) <= AUTO_PLANES:
         return False
     own, other, weight = planes.blend(samples.wave)
-    near, far = (model.visibility(samples.frequency, planes.wave[index], samples.width) for index in (own, other))
+    near, far = (
+        model.visibility(samples.frequency, planes.wave[index], samples.width, samples.mjd) for index in (own, other)
+    )
     interpolated = at.visibility + near + weight * (far - near) - model.at(samples)
     return at.noise.misfit(interpolated, at.shared) / len(at.fitter.data.value) > at.misfit + _INTERPOLATION
 
 
 def _oriented(fits: list[Fit], blocks: Sequence[Block], spectral: SpectralPlan) -> list[Fit]:
     """The fits, or their half turns if VISPHI favours that: V2 alone cannot tell."""
-    samples = build_samples(blocks, spectral.solved)
+    samples = build_samples(blocks, spectral.solved, timed=bool(fits[0].model.dates))
     phases, visibility = FreeTermFit(samples), fits[0].model.at(samples)
     same, turned = (np.log1p(phases.residuals(own) ** 2 / 16).sum() for own in (visibility, visibility.conj()))
     return fits if same <= turned else [replace(fit, model=fit.model.turned()) for fit in fits]

@@ -91,7 +91,12 @@ def plan_run(
     if explored:
         sources = explored.sources if config.output.sources else None
         choices = Choices(grid, layout, explored.radius_mas, explored.dropped_visphi, sources, explored.warnings)
-        choices = replace(choices, fits=explored.fits, assumed=explored.assumed)
+        choices = replace(
+            choices,
+            fits=explored.fits,
+            assumed=explored.assumed,
+            variable=explored.variable if config.sources.motion else None,
+        )
     support = make_support(image, mask, layout.grid, layout.planes)
     weights = choose_weights(
         config.regularization, bool(explored and automatic and explored.explained), bool(spectral.lines)

@@ -44,7 +44,9 @@ class Admm:
         rho = _PENALTY_PER_PIXEL * area * problem.samples.noise_scale
         if self.enveloped:
             lines = problem.continuum is not None and not problem.continuum.all()
-            rho = (_PENALTY_WITH_LINES if lines else _HELD_PENALTY) * (problem.samples.noise_scale * problem.resolution) ** 2
+            rho = (_PENALTY_WITH_LINES if lines else _HELD_PENALTY) * (
+                problem.samples.noise_scale * problem.resolution
+            ) ** 2
         self.positivity, self.priors = make_priors(problem, weights, rho, self.guide)
         for prior in self.priors:
             prior.start(self.sky.cube)

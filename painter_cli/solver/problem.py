@@ -46,6 +46,9 @@ class Samples:
     # lower than the second: they hide a change of all its channels together, but not one channel's against the rest.
     information: Floats
     channel_information: Floats
+    mjd: Floats | None = (
+        None  # (sample,), for a source that moves; otherwise equal baselines of all times are one sample
+    )
 
     def __len__(self) -> int:
         return len(self.frequency)

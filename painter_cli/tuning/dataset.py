@@ -1,5 +1,6 @@
 """The data that the search fits, bound once to their planes, reference wavelength and instruments."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +15,7 @@ from painter_cli.model.binning import choose_planes
 from painter_cli.model.field import frequency_range
 from painter_cli.model.instrument import TERMS, ErrorSizes, Instrument, error_key, instrument_name, scale_groups
 from painter_cli.model.samples import build_samples
-from painter_cli.model.shapes import SourceModel
+from painter_cli.model.shapes import Shape, SourceModel
 from painter_cli.model.spectral_plan import SpectralPlan
 from painter_cli.model.subsets import masked, thinned, without_visphi
 from painter_cli.oifits.measurements import Block, count_usable
@@ -40,6 +41,7 @@ class Dataset:
     radius: float  # mas, out to which the channels follow a companion's fringes
     scatter: dict[str, float]  # see `channel_scatter`
     has_lines: bool  # whether the source changes in a line, whose channels are left out
+    timed: bool = False  # whether the samples keep their times, as a source that moves needs
 
     @classmethod
     def of(cls, blocks: Sequence[Block], spectral: SpectralPlan, config: Config) -> "Dataset":
@@ -70,7 +72,9 @@ class Dataset:
     def samples(self) -> Samples:
         """With every calibration term at a size of 1."""
         unit = dict.fromkeys(self.keys, ErrorSizes(1.0, *[1.0] * len(TERMS)))
-        return build_samples(self.blocks, self.planes, Instrument(unit, {}, 0.0, self.config.calibration.use_oi_corr))
+        return build_samples(
+            self.blocks, self.planes, Instrument(unit, {}, 0.0, self.config.calibration.use_oi_corr), self.timed
+        )
 
     @cached_property
     def keys(self) -> list[str]:
@@ -82,6 +86,13 @@ class Dataset:
         """(datum,): the place of each in `keys`."""
         numbers = [self.keys.index(error_key(block)) for block in self.blocks]
         return np.repeat(numbers, [block.usable.sum() for block in self.blocks])
+
+    @cached_property
+    def mjd(self) -> Floats:
+        """(datum,). One with no date is given the median of the others, or 0."""
+        mjd = np.concatenate([block.mjd[np.nonzero(block.usable)[0]] for block in self.blocks])
+        known = mjd[np.isfinite(mjd)]
+        return np.nan_to_num(mjd, nan=np.median(known) if len(known) else 0.0)
 
     @cached_property
     def value(self) -> Floats:
@@ -171,11 +182,15 @@ def averaging_radius(model: SourceModel) -> float:
     Faint flux counts as nearer than it is, and a halo not at all, since the long baselines do not see it.
     """
     radii = [
-        (np.hypot(*shape.position) + 0.5 * shape.diameter * (shape.profile != "gaussian" or share > 0.3))
+        (_farthest(shape) + 0.5 * shape.diameter * (shape.profile != "gaussian" or share > 0.3))
         * np.clip(np.sqrt(share / 0.2), 0.4, 1)
         for shape, share in zip(model.shapes, model.shares, strict=True)
     ]
     return float(max(radii))
+
+
+def _farthest(shape: Shape) -> float:
+    return max(math.hypot(shape.east + east, shape.north + north) for _, east, north in shape.track or [(0, 0, 0)])
 
 
 def channel_scatter(blocks: Sequence[Block]) -> dict[str, float]:

@@ -35,14 +35,24 @@ def layout_of(fit: Fit, data: Dataset, spectral: SpectralPlan, more: tuple[Shape
     shapes, asked = [shape for shape in shapes if shape not in hidden], []
     if config.point_source:
         first = shapes.pop(0) if shapes and _size(shapes[0]) < RESOLVED * resolution else Shape("star", 1e-3)
-        asked.append(SkyComponent(given_star(config, first.flux, first.index), True, config.point_spectral_index))
+        asked.append(
+            SkyComponent(
+                replace(given_star(config, first.flux, first.index), track=first.track),
+                True,
+                config.point_spectral_index,
+            )
+        )
     flux, index = sum(shape.flux for shape in hidden), hidden[0].index if hidden else 0.0
     if config.background:
         asked.append(SkyComponent(Shape("background", flux + 1e-3, index=index), drawn=False))
     elif hidden:
         shapes.append(Shape("gaussian", flux, HALO_FRINGES / data.lowest, index=index, centred=True))
     automatic = config.components and config.support == "none"  # A support must hold all the flux.
-    apart = [shape for shape in shapes if automatic and _stands_apart(shape, shapes, resolution, data.lowest)]
+    apart = [
+        shape
+        for shape in shapes
+        if (automatic or shape.track) and _stands_apart(shape, shapes, resolution, data.lowest)
+    ]
     envelope = tuple(shape for shape in shapes if shape not in apart)
     grid, components = _coarse_grid((*envelope, *more), resolution), (*asked, *map(SkyComponent, apart))
     return Layout(
@@ -77,8 +87,8 @@ def is_halo(shape: Shape, resolution: float) -> bool:
 
 def _stands_apart(shape: Shape, shapes: list[Shape], resolution: float, lowest: float) -> bool:
     """What is too small for pixels, or would need too many."""
-    if shape.textured:
-        return False
+    if shape.textured or shape.track:
+        return not shape.textured
     if shape.profile == "ring":
         return shape.width * shape.diameter < _THIN * resolution
     others = [other for other in shapes if other is not shape]

@@ -4,6 +4,8 @@ The score is twice the negative logarithm of the evidence, by Laplace's approxim
 """
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +13,6 @@ import numpy as np
 
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.model.instrument import Instrument
-from painter_cli.model.shape_kernels import bessel_table, shape_visibility
 from painter_cli.model.shapes import SourceModel
 from painter_cli.operators.cholesky import inverse_root, solve_positive
 from painter_cli.tuning.dataset import Dataset
@@ -27,6 +28,7 @@ _PROBES = 16  # random directions, which measure how much of the noise a fit tak
 # Real errors are never quite as modelled, and any further part can fit a little of the difference. So each shape, the
 # field and the files' scales must take this share off the chi-square, and beat these odds besides.
 _WORTHWHILE, _ODDS = 0.03, 6.0
+FORBIDDEN = 1e7  # Each shape by which a model differs from the kinds that the user has named adds this to its score.
 _FEW_ROWS = 40  # That share doubles for so few rows, whose errors have had little chance to average out.
 
 
@@ -112,23 +114,19 @@ class Posterior:
         return self.shared[: len(baselines)] * np.abs(self.visibility[baselines]) ** 2
 
     def _visibility(self, values: Floats, derivatives: Complexes | None = None) -> Complexes:
-        data, free = self.fitter.data, self.free
-        shapes = self._guess.model.profiles, free.table(values), float(values[len(free.start) - 1]), free.slots
-        by_shapes = np.zeros((0, 0) if derivatives is None else (len(data.samples), len(free.start)), np.complex64)
-
-        def of_shapes(frequency: Floats, by_shapes: Complexes) -> Complexes:
-            out = np.empty(len(frequency), complex)
-            shape_visibility(*shapes, frequency, data.colour, data.samples.width, bessel_table(), out, by_shapes)
-            return out
-
-        frequency = self._shared.frequency(values[self._modes.stop :])
-        visibility = of_shapes(frequency, by_shapes)
+        data, free, samples, model = self.fitter.data, self.free, self.fitter.data.samples, self.model(values)
+        by_shapes = np.zeros((0, 0) if derivatives is None else (len(samples), len(free.start)), np.complex64)
+        frequency, rest = self._shared.frequency(values[self._modes.stop :]), (data.colour, samples.width, samples.mjd)
+        visibility = model.evaluate(frequency, *rest, free.slots, by_shapes)
         if derivatives is not None:
+            if samples.mjd is not None:
+                free.spread_over_dates(by_shapes, samples.mjd)
             derivatives[:, : len(free.start)] = by_shapes
             if data.stretched[0]:
-                self._by_stretch = (of_shapes(frequency * (1 + 1e-6), by_shapes[:0, :0]) - visibility) / 1e-6
+                farther = model.evaluate(frequency * (1 + 1e-6), *rest, free.slots, by_shapes[:0, :0])
+                self._by_stretch = (farther - visibility) / 1e-6
         if self._field:
-            self._field.add_to(self.model(values), free, visibility, derivatives)
+            self._field.add_to(model, free, visibility, derivatives)
         return visibility
 
     def linearise(self) -> None:
@@ -182,13 +180,17 @@ class Posterior:
         """The robust reduced chi-square."""
         return self._chi2 / len(self.fitter.data.value)
 
+    def sky_rows(self, most: int) -> Floats:
+        """(datum and term, unknown): the derivatives by the shapes and the field's `most` broadest modes, in their priors."""
+        count = len(self.free.start) + (min(1 + self._field.greys, most) if self._field else 0)
+        return self.rows[:, 1 : 1 + count] * self._spread[:count].astype(np.float32)
+
     def remaining_step(self, root: Floats) -> Floats:
         """To the best values of the linearised problem, were there no bounds."""
         return -root.T @ (root @ (self._slope + self._away(self.values) / self._spread))
 
     def concluded(self) -> tuple[Instrument, tuple[str, ...]]:
         """The instrument as the solver is to take it, and the names of its values that are no more than their prior."""
-        self.linearise()
         root, last, data = self.root(), len(self.free.start) - 1, self.fitter.data
         instrument, assumed = self.noise.concluded(self.visibility, self.shared, self.absorbed(root))
         if self._low[last] < self._high[last] and np.linalg.norm(root[:, last]) > _UNMEASURED * self._spread[last]:
@@ -251,12 +253,20 @@ class Posterior:
         instrument = replace(self._guess.instrument, smearing=model.smearing)
         parts = len(model.shapes) + bool(instrument.scales) / 2  # The haze pays for the field.
         parts += sum(name in s.free for s in model.shapes if s.profile == "star" for name in ("width", "stretch_1")) / 3
+        parts += sum(bool(shape.track) for shape in model.shapes)
         if not self.fitter.data.has_lines:  # Bare stars are the commonest sources, unless lines tell of gas round them.
             parts += sum(model.shapes[index].profile in ("gaussian", "ring") for index in model.listed) / 3
         score += parts * self.fitter.price(mean) + self._shared.surprise(self._lasting)
+        score += FORBIDDEN * _unwanted(model, self.fitter.data.config.sources.kinds)
         if not self.fitter.floor:
             instrument = replace(instrument, errors=self.noise.instrument.errors)
         shared = tuple(self.values[self._modes.stop :].tolist())
         return Fit(
             model, instrument, shared, self._lasting, float(score) if np.isfinite(score) else math.inf, self.misfit
         )
+
+
+def _unwanted(model: SourceModel, kinds: Sequence[str]) -> int:
+    """How many shapes the model lacks, or has too many, if the user has named the `kinds`."""
+    wanted, found = Counter(kinds), Counter[str](model.shapes[index].profile for index in model.listed)
+    return (wanted - found).total() + (found - wanted).total() if kinds else 0

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from painter_cli.arrays import Booleans, Complexes, Floats, Integers
+from painter_cli.arrays import Complexes, Floats, Integers
 from painter_cli.config.schema import CalibrationConfig
 from painter_cli.model.instrument import TERMS, ErrorSizes, Instrument
 from painter_cli.operators.nuisance import Marginaliser
@@ -94,10 +94,9 @@ class Noise:
         )
 
     @property
-    def of_phases(self) -> Booleans:
-        """(datum and term,): whether it is a closure phase's."""
-        datum = np.append(np.arange(len(self.error)), self.data.terms.starts[np.nonzero(self._terms.used)[0]])
-        return datum >= len(self._power)
+    def datum(self) -> Integers:
+        """(datum and term,): the datum itself, or the first of the term's row."""
+        return np.append(np.arange(len(self.error)), self.data.terms.starts[np.nonzero(self._terms.used)[0]])
 
     def _sums(self, values: Floats) -> Floats:
         """(datum and term,) to (key, name)."""

@@ -1,11 +1,12 @@
 """The free parameters of the shapes as one vector, with their bounds and Gaussian priors."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from painter_cli.arrays import Floats
-from painter_cli.model.shape_kernels import PARAMETERS
+from painter_cli.arrays import Complexes, Floats
+from painter_cli.model.shape_kernels import EAST, PARAMETERS
 from painter_cli.model.shapes import Shape, SourceModel
 
 Prior = tuple[float, float, float, float]
@@ -46,31 +47,55 @@ class Parameters:
         """(shape, parameter): where each lies in the vector; -1 if it is fixed."""
         for index, shape in enumerate(model.shapes):
             placed = shape.profile != "background" and not shape.haze
-            for name in (*(("flux", "index", *["east", "north"] * placed) if index else ()), *shape.free):
+            relative = (
+                ("flux", "index", *["east", "north"] * placed) if index else ("east", "north") * bool(shape.track)
+            )
+            for name in (*relative, *shape.free):
                 self.slots[index, PARAMETERS.index(name)] = len(priors)
                 low, high, mean, spread = _prior(name, shape, model, resolution)
                 wider = max(_ACROSS_BAND.get(name, 0) / span / spread, 1)
                 priors.append((low * wider, high * wider, mean, spread * wider))
+        self.steps: list[tuple[int, int, int]] = []
+        """For each date of a track but the one that is shown: the shape, the date, and the slot of its East."""
+        for index, shape in enumerate(model.shapes):
+            reach = max((math.hypot(east, north) for _, east, north in shape.track), default=0.0)
+            for date in (date for date, (_, east, north) in enumerate(shape.track) if east or north):
+                self.steps.append((index, date, len(priors)))
+                priors += [(-math.inf, math.inf, math.nan, resolution + reach)] * 2
         priors.append(SMEARING if smearing is None else (smearing, smearing, smearing, 1e-6))
         self.low, self.high, self.mean, self.spread = np.array(priors, float).T
         self._free, start = self.slots >= 0, np.full(len(priors), model.smearing)
         self._order = self.slots[self._free]
         start[self._order] = model.table[self._free]
+        for index, date, slot in self.steps:
+            start[slot : slot + 2] = model.shapes[index].track[date][1:]
         self.start = np.clip(start, self.low, self.high)
 
-    def table(self, values: Floats) -> Floats:
+    def model(self, values: Floats) -> SourceModel:
         table = self._model.table.copy()
         table[self._free] = values[self._order]
-        return table
+        model = self._model.with_table(table, float(values[len(self.start) - 1]))
+        for index in {index for index, _, _ in self.steps}:
+            track = list(model.shapes[index].track)
+            for date, slot in (step[1:] for step in self.steps if step[0] == index):
+                track[date] = (track[date][0], *values[slot : slot + 2].tolist())
+            model = model.with_shape(index, replace(model.shapes[index], track=tuple(track)))
+        return model
 
-    def model(self, values: Floats) -> SourceModel:
-        return self._model.with_table(self.table(values), float(values[len(self.start) - 1]))
+    def spread_over_dates(self, derivatives: Complexes, mjd: Floats) -> None:
+        """Fill in the `derivatives` (sample, parameter) by each date's place, from those by the shape's."""
+        for index, date, slot in self.steps:
+            dates, east = [own for own, _, _ in self._model.shapes[index].track], self.slots[index, EAST]
+            share = np.nan_to_num(np.interp(mjd, dates, np.arange(len(dates)) == date))
+            derivatives[:, slot : slot + 2] = derivatives[:, east : east + 2] * share[:, np.newaxis]
 
 
 def _prior(name: str, shape: Shape, model: SourceModel, resolution: float) -> Prior:
     if name in _PRIORS:
         return HAZE if shape.haze and name == "flux" else _PRIORS[name]
     if name != "diameter":
+        if shape is model.shapes[0]:  # It is the origin, and has a place only so that its track can count from one.
+            return 0, 0, 0, 1e-6
         if shape.centred:
             return -math.inf, math.inf, 0, _OFF_CENTRE * (shape.diameter + resolution)
         return -math.inf, math.inf, math.nan, 2 * resolution + math.hypot(shape.east, shape.north)

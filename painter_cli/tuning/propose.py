@@ -235,6 +235,7 @@ def with_window(model: SourceModel, resolution: float, least: float = 0.0) -> So
         shape = shapes[index]
         if (
             shape.profile != "background"
+            and not shape.track
             and shape.diameter > (_DARKENED if shape.profile == "star" else 0) * resolution
         ):
             half = min(shape.reach * (1.15 if shape.profile == "gaussian" else 1.5), 1.2 * shape.reach + 4 * resolution)

@@ -17,7 +17,7 @@ from painter_cli.runtime.workers import Workers
 from painter_cli.tuning import propose
 from painter_cli.tuning.companions import chance_gain
 from painter_cli.tuning.dataset import Dataset, averaging_radius
-from painter_cli.tuning.fit import Fit, Fitter, Posterior
+from painter_cli.tuning.fit import FORBIDDEN, Fit, Fitter, Posterior
 from painter_cli.tuning.noise import given_instrument
 from painter_cli.tuning.propose import Move
 
@@ -38,7 +38,7 @@ def dbg(name, fits, t=[time.process_time()]):
 
 
 _ROUGH_DATA, _RACE_DATA, _PRECISE_DATA = 400, 700, 2000  # V2
-_LOOSE, _TIGHT = 0.2, 0.02  # error floors for shapes alone
+_LOOSE, TIGHT = 0.2, 0.02  # error floors for shapes alone
 # Each heat of the race: its error floor, its steps, and how many go on.
 _HEATS = ((0.3, 4, 6), (0.08, 5, 4), (0.02, 5, 3), (0.0, 7, 3))
 _BEHIND = 40.0, 0.15  # A candidate is dropped once it is behind by the first, plus the second for each datum.
@@ -49,7 +49,7 @@ _STAR, _CLUMP = propose.companion("star", 0.3, 3), propose.companion("gaussian",
 _FAINT_STAR = propose.companion("star", 0.2, 3)
 _GAUSSIAN, _RING = propose.surroundings("gaussian"), propose.surroundings("ring")
 _SIMPLER = (propose.fewer, propose.reshaped)
-_SHAPE_MOVES = (_STAR, _CLUMP, _GAUSSIAN, _RING, propose.background, propose.turned, *_SIMPLER)
+SHAPE_MOVES = (_STAR, _CLUMP, _GAUSSIAN, _RING, propose.background, propose.turned, *_SIMPLER)
 _LATE_MOVES = (_GAUSSIAN, propose.background, propose.miscalibrated, propose.textured, propose.wider, *_SIMPLER)
 
 
@@ -114,14 +114,15 @@ class Search:
         return [fit for fit in fits[:count] if fit.score < fits[0].score + behind]
 
     def _same(self, one: SourceModel, other: SourceModel) -> bool:
-        return len(one.shapes) == len(other.shapes) and alike(one, other, self.fitter.data.resolution)
+        kinds = [sorted(len(shape.track) for shape in model.shapes) for model in (one, other)]
+        return kinds[0] == kinds[1] and alike(one, other, self.fitter.data.resolution)
 
 
 def find_sky(data: Dataset, workers: Workers, progress: Progress) -> list[Fit]:
     """The candidates that are left, the best first. That one is fitted to the `precise` data."""
-    entries = progress.stage("shapes", lambda: _shapes(data, workers))
-    finalists = progress.stage("race", lambda: _race(data, entries, workers))
-    return list(progress.stage("winner", lambda: _finish(data, finalists, workers)))
+    entries = progress.stage("shapes", lambda: shapes_alone(data, workers))
+    finalists = progress.stage("race", lambda: race(data, entries, workers))
+    return list(progress.stage("winner", lambda: finish(data, finalists, workers)))
 
 
 def precise(data: Dataset, model: SourceModel) -> Fitter:
@@ -132,6 +133,7 @@ def precise(data: Dataset, model: SourceModel) -> Fitter:
 def wide(data: Dataset, model: SourceModel) -> Fitter:
     """The fitter with which faint companions are sought, whose channels are hardly averaged."""
     planes, most = (2, 2 * _RACE_DATA) if model.texture else (1, _PRECISE_DATA)
+    data = replace(data, timed=bool(model.dates))
     return Fitter(data.reduced(planes, max(data.radius / 3, averaging_radius(model)), most))
 
 
@@ -140,13 +142,14 @@ def _planes(data: Dataset) -> int:
 
 
 def _reduced(data: Dataset, models: Sequence[SourceModel], planes: int, most: int) -> Dataset:
+    data = replace(data, timed=any(model.dates for model in models))
     return data.reduced(planes, max(_LEAST_RADIUS * data.resolution, *map(averaging_radius, models)), most)
 
 
-def _shapes(data: Dataset, workers: Workers) -> list[Fit]:
+def shapes_alone(data: Dataset, workers: Workers) -> list[Fit]:
     """The best model of each simple kind, and the best that shapes alone can do."""
     rough, instrument = data.reduced(1, data.radius / 3, _ROUGH_DATA), given_instrument(data)
-    loose, tight = Search(Fitter(rough, _LOOSE), workers), Search(Fitter(rough, _TIGHT), workers)
+    loose, tight = Search(Fitter(rough, _LOOSE), workers), Search(Fitter(rough, TIGHT), workers)
     kinds = [[Fit(model, instrument) for model in kind] for kind in propose.first_models(rough)]
     simple = [fit for found in workers.map(tight.best_of, kinds) for fit in found[:1]]
     dbg("simple", tight.ranked(simple))
@@ -166,12 +169,12 @@ def _shapes(data: Dataset, workers: Workers) -> list[Fit]:
     dbg("twins", twins)
     groups = loose.improve(twins, [_STAR], width=2, rounds=2) if twins and twins[0].misfit > 0.3 else []
     pair = tight.fitted(twins[:2], 15)
-    grown = tight.improve([*simple, *pair, *tight.fitted(groups[:1], 15)], _SHAPE_MOVES, width=2, rounds=3)
+    grown = tight.improve([*simple, *pair, *tight.fitted(groups[:1], 15)], SHAPE_MOVES, width=2, rounds=3)
     dbg("grown", grown)
     return tight.ranked([*simple, *pair[:1], *grown[:1]])
 
 
-def _race(data: Dataset, entries: Sequence[Fit], workers: Workers) -> list[Fit]:
+def race(data: Dataset, entries: Sequence[Fit], workers: Workers) -> list[Fit]:
     """Every entry with the field, and the best ones without it. The early heats need few planes and few modes."""
     models = [fit.model for fit in entries[:2]]
     coarse, fine = _reduced(data, models, 2, _ROUGH_DATA), _reduced(data, models, 3, _RACE_DATA)
@@ -180,7 +183,7 @@ def _race(data: Dataset, entries: Sequence[Fit], workers: Workers) -> list[Fit]:
         fits += [replace(fits[0], model=propose.widened(fits[0].model, data.resolution))]
     fits, plain = [fit for fit in fits if fit.model.texture], list(entries[:2])
     for floor, steps, count in _HEATS:
-        search = Search(Fitter(coarse, floor, 1.0, 18) if floor > _TIGHT else Fitter(fine, floor), workers)
+        search = Search(Fitter(coarse, floor, 1.0, 18) if floor > TIGHT else Fitter(fine, floor), workers)
         # Shapes alone keep the places that they found under the low floor, and only set the pace.
         pace = search.fitted(plain, 12)
         ranked = search.ranked([*search.fitted(fits, steps), *pace])
@@ -191,7 +194,7 @@ def _race(data: Dataset, entries: Sequence[Fit], workers: Workers) -> list[Fit]:
     return ranked
 
 
-def _finish(data: Dataset, finalists: Sequence[Fit], workers: Workers) -> list[Fit]:
+def finish(data: Dataset, finalists: Sequence[Fit], workers: Workers) -> list[Fit]:
     """Look for faint companions in channels that are hardly averaged, and then fit the winner in full."""
     best = finalists[0]
     search = Search(wide(data, best.model), workers)
@@ -204,7 +207,8 @@ def _finish(data: Dataset, finalists: Sequence[Fit], workers: Workers) -> list[F
         [best], 8 if best.model.texture else 30, 1e-3 if best.model.texture else 1e-5
     ) or [best]
     dbg("final", final)
-    return [replace(final[0], score=0.0), *(replace(fit, score=fit.score - best.score) for fit in finalists[1:])]
+    rivals = [replace(fit, score=fit.score - best.score) for fit in finalists[1:]]
+    return [replace(final[0], score=0.0), *(fit for fit in rivals if fit.score < FORBIDDEN / 2)]
 
 
 def faint_star_charge(at: Posterior, misfit: float) -> float:
