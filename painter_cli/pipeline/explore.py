@@ -37,7 +37,9 @@ _INTERPOLATION = 0.1  # what interpolation between the solved planes may add to 
 # Where the calibration terms reach their limits, the error bars are raised by this factor. The cube is poor in any case,
 # and a solver that chased what no sky explains would leave only noise.
 _DISTRUST = 3.0
-_CHANGES = 3.0  # A change that no moving star explains must gain this many times the price of a part.
+# Real nights never quite agree. So a change that no moving star explains must gain this many times the price of a part,
+# unless no still sky is believable.
+_CHANGES = 2.0
 _SHOWN = 4  # candidates in the log
 
 
@@ -97,18 +99,21 @@ def _posterior(data: Dataset, fit: Fit) -> Posterior:
     return at
 
 
+def _believable(fit: Fit) -> bool:
+    return fit.misfit < _EXPLAINS and not calibration_faults(fit.instrument, [])
+
+
 def _best_sky(data: Dataset, workers: Workers, progress: Progress) -> tuple[list[Fit], Posterior, bool]:
     """The candidates, the posterior about the first, and whether the source changes."""
     fits = find_sky(data, workers, progress)
     at = _posterior(data, fits[0])
     change = change_evidence(at) if data.config.sources.motion else 0.0
-    print("CHANGE", change)
-    unexplained = fits[0].misfit > _EXPLAINS or calibration_faults(fits[0].instrument, [])
-    if data.config.sources.motion and (change > 1 or unexplained):
+    if data.config.sources.motion and (change > 1 or not _believable(fits[0])):
         logger.info("Looking for a star that moves.")
-        if moving := list(progress.stage("motion", lambda: find_motion(data, fits[0], workers))):
+        moving = list(progress.stage("motion", lambda: find_motion(data, fits[0], change > 1, workers)))
+        if moving and _believable(moving[0]):
             return moving, _posterior(data, moving[0]), True
-    return fits, at, change > _CHANGES
+    return fits, at, change > (_CHANGES if _believable(fits[0]) else 1)
 
 
 def _needs_every_plane(spectral: SpectralPlan, at: Posterior) -> bool:

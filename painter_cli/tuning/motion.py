@@ -30,6 +30,7 @@ _MOST_DATES = 200
 _SEEDS = 2  # dates on which the source is sought afresh
 _GRID_DATA, _GRID_FLOOR, _GRID_REACH = 120, 0.05, 36  # V2 of a date, their error floor, and resolution elements
 _MOST_V2 = 1200  # of all the dates together, while the shapes are chosen
+_PROMISING = 4.0  # reduced chi-square of shapes alone, under their error floor
 _UNMOVED = 1e-9  # mas. Only the date that is shown has an offset of exactly 0, which holds it there.
 
 
@@ -56,8 +57,11 @@ def change_evidence(at: Posterior) -> float:
     return float(max(gains)) / at.fitter.price(at.misfit)
 
 
-def find_motion(data: Dataset, still: Fit, workers: Workers) -> list[Fit]:
-    """As `find_sky`, with a star that moves. There are none unless the best beats the `still` fit."""
+def find_motion(data: Dataset, still: Fit, changes: bool, workers: Workers) -> list[Fit]:
+    """As `find_sky`, with a star that moves. There are none unless the best beats the `still` fit.
+
+    Unless the source is known to have `changes`, the search gives up as soon as a moving star does not help much.
+    """
     data, entries = replace(data, timed=True), list[Fit]()
     search = Search(Fitter(data.reduced(1, data.radius / 3, _MOST_V2), TIGHT), workers)
     for dates in _schedules(data.mjd):
@@ -71,7 +75,7 @@ def find_motion(data: Dataset, still: Fit, workers: Workers) -> list[Fit]:
             tracked = workers.map(lambda fit: _tracked(fit, dates, parts, data), guesses)  # noqa: B023
             guesses = search.ranked([*search.fitted(tracked, 15), *guesses])[:2]
         entries += guesses
-    if not entries:
+    if not any(changes or fit.misfit < _PROMISING for fit in entries):
         return []
     grown = search.improve(entries, (_both_move, *SHAPE_MOVES), width=2, rounds=4)
     if not (grown := [fit for fit in grown if fit.model.dates][:2]):

@@ -32,6 +32,7 @@ _DARKENED = 1.6  # From this diameter on, in resolution elements, a star's limb 
 _INCLINATIONS = [(0.0, 0.0), *((0.22 * np.cos(turn), 0.22 * np.sin(turn)) for turn in np.arange(6) * np.pi / 3)]
 _SHARES = (0.003, 0.02, 0.1, 0.3)  # of the flux, tried for each new shape
 _SURFACE = 1.3  # times a star's diameter
+_NEARLY = 1.5  # times the best misfit
 _GRID_DATA = 300  # V2 against which a grid of sizes is ranked
 _LEAST_WINDOW, _WIDEST_WINDOW = 9, 48  # resolution elements, of the side of the field's window
 _SCALE_ERROR = 0.05  # by which a file's V2 may be off
@@ -66,6 +67,12 @@ def first_models(data: Dataset) -> list[list[SourceModel]]:
         shape = new_shape(profile, diameters[misfit(visibility(profile, diameters)).argmin()])
         ovals = [shape.freeing(*_STRETCH)] * (profile == "star" and shape.diameter > _DARKENED * data.resolution)
         kinds.append([SourceModel((each,), data.wave, 1.0) for each in (shape, *ovals)])
+    # A star that is resolved far beyond its first null fits nearly as well with its lobes counted wrongly.
+    costs = misfit(visibility("star", diameters))
+    dips = [i for i in np.argsort(costs) if costs[i] == costs[max(i - 2, 0) : i + 3].min()]
+    for dip in dips[1:2]:
+        if costs[dip] < _NEARLY * costs.min() and diameters[dip] > RESOLVED * data.resolution:
+            kinds.append([SourceModel((new_shape("star", diameters[dip]),), data.wave, 1.0)])
     stars, shares = data.resolution * np.array([0.3, 1.2, 2.5]), np.array([0.08, 0.2, 0.35, 0.5, 0.65, 0.85], "f4")
     diameters = np.geomspace(1.2 * data.resolution, data.largest, 24)
     cores = np.multiply.outer(shares, visibility("star", stars))[:, :, np.newaxis]
@@ -165,7 +172,8 @@ def miscalibrated(fit: Fit, at: Posterior) -> list[Fit]:
         return []
     plain, scaled = (replace(fit.instrument, scales=dict.fromkeys(own, _SCALE_ERROR)) for own in ([], files))
     first, *others = (replace(fit.model.shapes[index], textured=False) for index in fit.model.listed)
-    bare = replace(fit.model, shapes=(first, *(s for s in others if s.profile == "star")), texture=None)
+    stars = [shape for shape in others if shape.profile == "star"]
+    bare = replace(fit.model, shapes=(first if stars else replace(first, track=()), *stars), texture=None)
     # With the field, one file's factor cannot be told from the faint light that the shortest baseline hardly sees.
     useful = len(files) > 1 or not fit.model.texture or fit.instrument.scales
     guesses = [replace(fit, instrument=plain if fit.instrument.scales else scaled)] if useful else []
@@ -193,12 +201,25 @@ def reshaped(fit: Fit, at: Posterior) -> list[Fit]:
     return [replace(fit, model=model) for model in models]
 
 
+def resized(fit: Fit, at: Posterior) -> list[Fit]:
+    """Each resolved star of a group that fits badly, at the sizes that put other lobes of its visibility on the data."""
+    shapes, least = fit.model.shapes, RESOLVED * at.fitter.data.resolution
+    return [
+        replace(fit, model=fit.model.with_shape(index, replace(shape, diameter=factor * shape.diameter)))
+        for index, shape in enumerate(shapes)
+        for factor in (0.6, 0.8, 1.25)
+        if shape.profile == "star" and shape.diameter > least and len(shapes) > 1 and fit.misfit > 2
+    ]
+
+
 def fewer(fit: Fit, at: Posterior) -> list[Fit]:
     """Without each shape in turn."""
     found, shapes = [], fit.model.shapes
     for index in fit.model.listed:
         model = replace(fit.model, shapes=shapes[:index] + shapes[index + 1 :])
         if seen := [other for other in model.listed if model.shapes[other].profile != "background"]:
+            still = len(seen) == 1  # What is left alone has nothing to move against.
+            model = model.with_shape(seen[0], replace(model.shapes[seen[0]], track=())) if still else model
             found.append(replace(fit, model=model.about(seen[0])))
     return found
 

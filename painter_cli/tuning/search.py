@@ -49,7 +49,7 @@ _STAR, _CLUMP = propose.companion("star", 0.3, 3), propose.companion("gaussian",
 _FAINT_STAR = propose.companion("star", 0.2, 3)
 _GAUSSIAN, _RING = propose.surroundings("gaussian"), propose.surroundings("ring")
 _SIMPLER = (propose.fewer, propose.reshaped)
-SHAPE_MOVES = (_STAR, _CLUMP, _GAUSSIAN, _RING, propose.background, propose.turned, *_SIMPLER)
+SHAPE_MOVES = (_STAR, _CLUMP, _GAUSSIAN, _RING, propose.background, propose.turned, propose.resized, *_SIMPLER)
 _LATE_MOVES = (_GAUSSIAN, propose.background, propose.miscalibrated, propose.textured, propose.wider, *_SIMPLER)
 
 
