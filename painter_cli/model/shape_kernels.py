@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from painter_cli.arrays import Complexes, Floats, Integers
-from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit import kernel, subroutine
 
 PROFILES = ("star", "gaussian", "ring", "background")
 STAR, GAUSSIAN, RING, BACKGROUND = range(4)
@@ -29,7 +29,7 @@ def bessel_table() -> Floats:
     return np.column_stack([j0, j1, -j1 * _STEP, (j0 - j1 / x) * _STEP])
 
 
-@kernel
+@subroutine
 def _bessel(x: float, table: Floats) -> tuple[float, float]:
     """J0(x) and J1(x)."""
     if not x < _LAST:
@@ -43,7 +43,7 @@ def _bessel(x: float, table: Floats) -> tuple[float, float]:
     return j0, j1
 
 
-@kernel
+@subroutine
 def _star(x: float, darkening: float, table: Floats) -> tuple[float, float, float]:
     """The visibility of a limb-darkened disc, its slope over x, and its derivative by the darkening."""
     if x < 0.3:  # the closed forms cancel here

@@ -4,7 +4,6 @@
 (sample, 2) rows of (fy, fx) in cycles a pixel. Those beyond Nyquist wrap, as the formula says.
 """
 
-import math
 from collections.abc import Callable
 from typing import Protocol
 
@@ -14,7 +13,6 @@ from painter_cli.arrays import Complexes, Floats
 from painter_cli.errors import InputError
 from painter_cli.operators.fourier_exact import ExactPlan, band_of, band_rank
 from painter_cli.operators.fourier_gridded import FinufftPlan, NfftPlan, radians
-from painter_cli.runtime.jit import kernel
 
 _CACHED = 256_000  # Entries of an exact plan's tables beyond which they leave the cache.
 _DIRECT_LIMIT = 1024  # Samples up to which transform_once sums directly, and so does not load FINUFFT.
@@ -60,38 +58,18 @@ def transform_once(image: Floats, frequency: Floats) -> Complexes:
 
         (y, x), modes = radians(frequency), image.astype(np.complex128, order="C")
         return finufft.nufft2d2(y, x, modes, eps=1e-11, isign=-1, nthreads=1, upsampfac=2.0)
-    return _direct_sum(np.ascontiguousarray(image, np.float64), np.ascontiguousarray(frequency))
+    along_y, along_x = (_waves(length, own) for length, own in zip(image.shape, frequency.T, strict=True))
+    rows = (np.asarray(image, np.float64) @ along_x.view(np.float64)).view(np.complex128)
+    return np.einsum("jm,jm->m", rows, along_y)
 
 
-@kernel
-def _direct_sum(image: Floats, frequency: Floats) -> Complexes:
-    """Along x as a matrix product, and then along y."""
-    count = len(frequency)
-    rows, along_y = np.dot(image, _waves(image.shape[1], frequency, 1)), _waves(image.shape[0], frequency, 0)
-    real, imag, values = np.zeros(count), np.zeros(count), np.empty(count, np.complex128)
-    for j in range(len(image)):
-        a, b, c, d = rows[j, :count], rows[j, count:], along_y[j, :count], along_y[j, count:]
-        for m in range(count):
-            real[m] += a[m] * c[m] - b[m] * d[m]
-            imag[m] += a[m] * d[m] + b[m] * c[m]
-    for m in range(count):
-        values[m] = complex(real[m], imag[m])
-    return values
-
-
-@kernel
-def _waves(length: int, frequency: Floats, axis: int) -> Floats:
-    """exp(-2 pi i f (pixel - length // 2)), pixel after pixel. Each row holds the real parts and then the imaginary."""
-    count = len(frequency)
-    waves, cosine, sine = np.empty((length, 2 * count)), np.empty(count), np.empty(count)
-    for m in range(count):
-        angle = -2 * math.pi * frequency[m, axis]
-        cosine[m], sine[m] = math.cos(angle), math.sin(angle)
-        waves[0, m], waves[0, count + m] = math.cos(angle * (length // 2)), -math.sin(angle * (length // 2))
-    for j in range(1, length):
-        a, b, real, imag = waves[j - 1, :count], waves[j - 1, count:], waves[j, :count], waves[j, count:]
-        for m in range(count):
-            real[m], imag[m] = a[m] * cosine[m] - b[m] * sine[m], a[m] * sine[m] + b[m] * cosine[m]
+def _waves(length: int, frequency: Floats) -> Complexes:
+    """exp(-2 pi i f (pixel - length // 2)), (pixel, sample). Each pass doubles the rows that are known."""
+    waves = np.empty((length, len(frequency)), np.complex128)
+    waves[0], step, known = np.exp(2j * np.pi * (length // 2) * frequency), np.exp(-2j * np.pi * frequency), 1
+    while known < length:
+        np.multiply(waves[: min(known, length - known)], step, out=waves[known : 2 * known])
+        step, known = step * step, 2 * known
     return waves
 
 

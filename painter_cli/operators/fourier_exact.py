@@ -10,10 +10,10 @@ import functools
 import math
 
 import numpy as np
-import scipy.linalg  # noqa: F401 (loads the BLAS that the kernels call, before a caller limits its threads)
 
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit_blas import multiply
 
 
 def half_waves(frequency: Floats, size: int) -> Floats:
@@ -89,12 +89,14 @@ def exact_forward(image: Floats, basis: Floats, waves: Floats, phase: Complexes,
             a, b, c, d = upper[right], upper[left], lower[right], lower[left]
             parts[0, j, i], parts[0, half + j, i] = (a + b) + (c + d), (a + b) - (c + d)
             parts[1, j, i], parts[1, half + j, i] = (a - b) + (c - d), (a - b) - (c - d)
-    reduced = np.empty((2, 2 * rank, rank), np.float32)
+    narrow, reduced = np.empty((2 * half, rank), np.float32), np.empty((2 * rank, rank), np.float32)
+    rows = np.empty((2, 2 * rank, count), np.float32)
     for x in range(2):
-        narrow = np.dot(parts[x], basis[x])
+        multiply(parts[x], basis[x], narrow)
         for y in range(2):
-            np.dot(basis[y].T, narrow[y * half : (y + 1) * half], reduced[x, y * rank : (y + 1) * rank])
-    even, odd = np.dot(reduced[0], waves[1, 0]), np.dot(reduced[1], waves[1, 1])
+            multiply(basis[y].T, narrow[y * half : (y + 1) * half], reduced[y * rank : (y + 1) * rank])
+        multiply(reduced, waves[1, x], rows[x])
+    even, odd = rows[0], rows[1]
     real, imag = np.zeros(count, np.float32), np.zeros(count, np.float32)
     for j in range(rank):
         for m in range(count):
@@ -119,11 +121,12 @@ def exact_adjoint(values: Complexes, basis: Floats, waves: Floats, phase: Comple
             rows[0, j, m], rows[0, rank + j, m] = cos * real[m], -sin * imag[m]
             rows[1, j, m], rows[1, rank + j, m] = -cos * imag[m], -sin * real[m]
     narrow, parts = np.empty((2 * half, rank), np.float32), np.empty((2, 2 * half, half), np.float32)
+    reduced = np.empty((2 * rank, rank), np.float32)
     for x in range(2):
-        reduced = np.dot(rows[x], waves[1, x].T)
+        multiply(rows[x], waves[1, x].T, reduced)
         for y in range(2):
-            np.dot(basis[y], reduced[y * rank : (y + 1) * rank], narrow[y * half : (y + 1) * half])
-        np.dot(narrow, basis[x].T, parts[x])
+            multiply(basis[y], reduced[y * rank : (y + 1) * rank], narrow[y * half : (y + 1) * half])
+        multiply(narrow, basis[x].T, parts[x])
     even, odd = parts[0], parts[1]
     for j in range(half):
         upper, lower = image[size - half + j], image[half - 1 - j]

@@ -10,7 +10,7 @@ The work array is (sheet, P, stride) with P a multiple of 16, so that whole vect
 import numpy as np
 
 from painter_cli.arrays import Floats, Integers
-from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit import kernel, subroutine
 from painter_cli.runtime.jit_vectors import LANES, clamp, load, splat, splice, store, transpose_tile
 
 IMAGE, COEFFICIENTS, _FILTERED, _TRANSPOSED = range(4)  # The sheets.
@@ -52,7 +52,7 @@ def make_tables(filters: list[Floats], padded: int, levels: int) -> tuple[Floats
     return taps, lengths, rows * np.int32(_stride(padded))
 
 
-@kernel
+@subroutine
 def _filter(work: Floats, source: int, target: int, side: int, taps: Floats, length: int, rows: Integers) -> None:
     """Filter the columns of a sheet's side x side corner. Rows past the last wrap, and are written twice alike."""
     for i in range(0, side // 2, _BLOCK):
@@ -94,7 +94,7 @@ def transform(work: Floats, taps: Floats, length: int, rows: Integers, direction
         _filter(work, _TRANSPOSED * sheet, COEFFICIENTS * sheet, side, own_taps, length, own_rows)
 
 
-@kernel
+@subroutine
 def _shrink(work: Floats, state: Floats, coarse: int, threshold: float, relaxation: float) -> None:
     """Update one basis's state from W x in COEFFICIENTS, and leave 2 t' - a there."""
     _, padded, stride = work.shape

@@ -1,6 +1,7 @@
 """Compilation of kernels by Numba."""
 
 import functools
+import inspect
 import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -23,7 +24,10 @@ def kernel(function: Function) -> Function:
 
     The machine code is kept on disk until the function, or a constant or kernel that it uses, changes. That cache
     reaches into Numba; with a version that it does not fit, the kernel is compiled in every run.
+
+    Given a subroutine, this returns a version of it that Python can call.
     """
+    function = inspect.unwrap(function)
     try:
         from painter_cli.runtime.jit_cache import cached_kernel
 
@@ -31,6 +35,17 @@ def kernel(function: Function) -> Function:
     except Exception as error:
         _warn_of_no_cache(error)
         return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Like `kernel`, for a function that only kernels call. It takes a fraction of the time to compile."""
+    try:
+        from painter_cli.runtime.jit_subroutine import linked_subroutine
+
+        return cast(Function, linked_subroutine(function, _OPTIONS))
+    except Exception as error:
+        logger.debug("Subroutines are compiled as kernels: %r", error)
+        return kernel(function)
 
 
 def _warn_of_no_cache(error: Exception) -> None:

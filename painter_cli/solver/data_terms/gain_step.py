@@ -6,7 +6,7 @@ import numpy as np
 
 from painter_cli.arrays import Complexes, Floats, Integers
 from painter_cli.operators.nuisance import RELATIVE_TERMS
-from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit import subroutine
 from painter_cli.solver.data_terms.modulus_step import modulus_step
 from painter_cli.solver.problem import SquaredModuli
 
@@ -46,7 +46,7 @@ Layout = tuple[Integers, Floats, Integers, Floats]  # the rows' bounds, the basi
 Measured = tuple[Integers, Floats, Floats]  # each datum's sample, value and weight
 
 
-@kernel
+@subroutine
 def gain_step(
     point: Complexes,
     rho: Floats,
@@ -65,7 +65,7 @@ def gain_step(
         _moduli(layout, measured, terms, common, point, rho, gain, offset, out)
 
 
-@kernel
+@subroutine
 def _moduli(
     layout: Layout,
     measured: Measured,
@@ -95,7 +95,7 @@ def _moduli(
     modulus_step(point, mean, total, rho, out)
 
 
-@kernel
+@subroutine
 def _newton(
     layout: Layout,
     measured: Measured,

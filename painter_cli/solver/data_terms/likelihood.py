@@ -6,7 +6,7 @@ import numpy as np
 
 from painter_cli.arrays import Complexes, Floats, Integers
 from painter_cli.oifits.observables import V2
-from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit import kernel, subroutine
 from painter_cli.solver.data_terms.free_terms import FreeTermFit
 from painter_cli.solver.data_terms.gain_step import GainStep, gain_step
 from painter_cli.solver.data_terms.outliers import trust_in_data, trust_in_rows
@@ -141,7 +141,7 @@ def _step(
     _consensus(points, bounds, copies, target)  # step III
 
 
-@kernel
+@subroutine
 def _advance(visibility: Complexes, copies: Complexes, rho: Floats, relaxation: float, points: Complexes) -> float:
     """Step IX for both copies. Returns sum rho |F x - copy|^2."""
     total = 0.0
@@ -153,7 +153,7 @@ def _advance(visibility: Complexes, copies: Complexes, rho: Floats, relaxation: 
     return total
 
 
-@kernel
+@subroutine
 def _consensus(points: Complexes, bounds: Integers, copies: Complexes, target: Complexes) -> None:
     """Step III: the mean of the two copies, each less its multiplier."""
     for plane in range(len(bounds) - 1):

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from painter_cli.arrays import Complexes, Floats
-from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit import subroutine
 
 _BLOCK = 256  # samples, which are solved together
 _MOST_STEPS = 100
 _SETTLED = 1e-7  # relative size of a last step, which leaves an error of about its square
 
 
-@kernel
+@subroutine
 def modulus_step(point: Complexes, v2: Floats, weight: Floats, rho: Floats, out: Complexes) -> None:
     """out = argmin weight (|y|^2 - v2)^2 / 2 + rho |y - point|^2 / 2, sample by sample.
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from painter_cli.arrays import Booleans, Complexes, Floats, Integers
-from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit import subroutine
 from painter_cli.solver.problem import Phases
 
 # The least modulus of a sample whose phase is measured, in units of 1 / sqrt(rho), which is twice its error.
@@ -74,17 +74,17 @@ class PhaseStep:
         return np.bincount(self._shifted, self._sizes * terms[self._slot], len(self._measured)).astype(float)
 
 
-@kernel
+@subroutine
 def _wrap(angle: float) -> float:
     return angle - 2 * math.pi * math.floor(angle / (2 * math.pi) + 0.5)
 
 
-@kernel
+@subroutine
 def _sinc(angle: float) -> float:
     return math.sin(angle) / angle if abs(angle) > 0.05 else 1 - angle * angle * (1 / 6 - angle * angle / 120)
 
 
-@kernel
+@subroutine
 def phase_step(
     point: Complexes,
     rho: Floats,

@@ -14,7 +14,7 @@ from painter_cli.errors import DivergedError
 from painter_cli.operators.cholesky import invert_lower
 from painter_cli.operators.fourier import FourierPlan
 from painter_cli.operators.fourier_exact import ExactPlan, exact_adjoint, exact_forward, half_waves, middle_phase
-from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit import kernel, subroutine
 
 Tables = tuple[Floats, Floats, Floats, Floats, Complexes]
 
@@ -121,7 +121,7 @@ def _correct(
         dual[m], values[m] = value * scale[m], target[m] - value * (1 / scale[m])
 
 
-@kernel
+@subroutine
 def solve_exactly(tables: Tables, prior: Floats, target: Complexes, image: Floats, values: Complexes) -> None:
     """`DirectStep.solve` for other kernels to call. F x goes to `values`."""
     basis, waves, inverses, scale, phase = tables

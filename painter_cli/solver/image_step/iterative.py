@@ -13,7 +13,8 @@ import numpy as np
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.operators.fourier import FourierPlan
 from painter_cli.operators.fourier_gridded import radians
-from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit import kernel, subroutine
+from painter_cli.runtime.jit_blas import multiply
 
 Convolution = tuple[Floats, Floats, Floats]
 
@@ -99,7 +100,7 @@ def _convolution(beam: Floats, basis: Floats, count: int) -> Convolution:
     return waves.astype(np.float32), waves.mT.astype(np.float32, order="C"), spectrum.astype(np.float32)
 
 
-@kernel
+@subroutine
 def _convolve(coordinates: Floats, convolution: Convolution, result: Floats) -> None:
     """Transform, multiply by the spectrum and transform back, in float32. `result` may be `coordinates`."""
     waves, transposed, spectrum = convolution
@@ -110,7 +111,8 @@ def _convolve(coordinates: Floats, convolution: Convolution, result: Floats) -> 
         for j in range(rank):
             for i in range(rank):
                 small[j, i] = coordinates[part, j, i]
-        np.dot(np.dot(waves[part // 2], small, half), transposed[part % 2], parts[part])
+        multiply(waves[part // 2], small, half)
+        multiply(half, transposed[part % 2], parts[part])
     for j in range(count):
         for i in range(count):
             ee, eo, oe, oo = parts[0, j, i], parts[1, j, i], parts[2, j, i], parts[3, j, i]
@@ -118,13 +120,14 @@ def _convolve(coordinates: Floats, convolution: Convolution, result: Floats) -> 
             c, d = spectrum[0, j, i] * (oe + eo), spectrum[1, j, i] * (oe - eo)
             parts[0, j, i], parts[1, j, i], parts[2, j, i], parts[3, j, i] = b + a, c - d, c + d, b - a
     for part in range(4):
-        np.dot(transposed[part // 2], np.dot(parts[part], waves[part % 2], half), small)
+        multiply(parts[part], waves[part % 2], half)
+        multiply(transposed[part // 2], half, small)
         for j in range(rank):
             for i in range(rank):
                 result[part, j, i] = 0.5 * small[j, i]
 
 
-@kernel
+@subroutine
 def _inner(a: Floats, b: Floats) -> float:
     total = 0.0
     for i in range(a.size):
@@ -132,7 +135,7 @@ def _inner(a: Floats, b: Floats) -> float:
     return total
 
 
-@kernel
+@subroutine
 def _combine(result: Floats, a: Floats, factor: float, b: Floats) -> None:
     """result = a + factor b."""
     for i in range(a.size):

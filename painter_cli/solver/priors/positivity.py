@@ -3,7 +3,7 @@
 import numpy as np
 
 from painter_cli.arrays import Floats
-from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit import kernel, subroutine
 from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, plane_runs, zeros
 from painter_cli.solver.problem import Problem
 
@@ -93,7 +93,7 @@ def _step(
             out[i] += weight * (copy + copy - a[i])
 
 
-@kernel
+@subroutine
 def _level(values: Floats, limit: Floats, level: np.float32) -> np.float32:
     """The root of sum max(values - limit - level, 0) = 1, by Newton's method on that convex, piecewise linear sum."""
     zero, one = np.float32(0), np.float32(1)

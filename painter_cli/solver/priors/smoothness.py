@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from painter_cli.arrays import Floats
-from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit import kernel, subroutine
+from painter_cli.runtime.jit_blas import multiply
 from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, row_bands
 
 _GUIDE_POWER = 0.85  # At 1 any image would be perfectly smooth relative to itself; lower powers blur bright edges.
@@ -103,9 +104,9 @@ def _analyse(modes: Floats, planes: Floats) -> Floats:
     """(plane, n) to the modes, followed by what they leave of each plane unless they span all: a tight frame."""
     count = len(modes)
     result = np.empty((count + len(planes) * (count < len(planes)), planes.shape[1]), np.float32)
-    np.dot(modes, planes, result[:count])
+    multiply(modes, planes, result[:count])
     if count < len(planes):
-        np.dot(modes.T, result[:count], result[count:])
+        multiply(modes.T, result[:count], result[count:])
         _subtract_from(planes, result[count:])
     return result
 
@@ -113,19 +114,21 @@ def _analyse(modes: Floats, planes: Floats) -> Floats:
 @kernel
 def _synthesise(modes: Floats, values: Floats) -> Floats:
     """The adjoint of `_analyse`, which is also its inverse."""
-    count = len(modes)
+    count, result = len(modes), np.empty((modes.shape[1], values.shape[1]), np.float32)
     if count == len(values):
-        return np.dot(modes.T, values)
-    excess = np.dot(modes, values[count:])
+        multiply(modes.T, values, result)
+        return result
+    excess = np.empty((count, values.shape[1]), np.float32)
+    multiply(modes, values[count:], excess)
     for j in range(count):
         for i in range(excess.shape[1]):
             excess[j, i] -= values[j, i]
-    result = np.dot(modes.T, excess)
+    multiply(modes.T, excess, result)
     _subtract_from(values[count:], result)
     return result
 
 
-@kernel
+@subroutine
 def _subtract_from(first: Floats, second: Floats) -> None:
     """second = first - second"""
     for j in range(len(first)):
@@ -148,7 +151,7 @@ def _pivots(guides: Floats, softness: Floats, leash: float) -> Floats:
     return pivots
 
 
-@kernel
+@subroutine
 def _prox(point: Floats, guide: Floats, softness: np.float32, pivots: Floats, out: Floats) -> None:
     """Thomas's algorithm, on all the lines of a band at once."""
     length, width = point.shape
@@ -178,18 +181,19 @@ def _step(
 ) -> None:
     """For the band that begins at column `first`, or at that row if it is `transposed`."""
     (guides, softness, pivots), (planes, length, width) = system, centre.shape
-    band, copy = np.empty((planes, length, width), np.float32), np.empty((length, width), np.float32)
+    band, copy = np.empty((planes, length * width), np.float32), np.empty((length, width), np.float32)
     relaxation, weight = np.float32(RELAXATION), np.float32(share)
     for k in range(planes):
         for j in range(length):
+            line = band[k, j * width :]
             if transposed:
                 for i in range(width):
-                    band[k, j, i] = cube[k, first + i, j] - centre[k, j, i]
+                    line[i] = cube[k, first + i, j] - centre[k, j, i]
             else:
                 row = cube[k, j, first:]
                 for i in range(width):
-                    band[k, j, i] = row[i] - centre[k, j, i]
-    images, flat = _analyse(modes, band.reshape(planes, -1)), copy.ravel()
+                    line[i] = row[i] - centre[k, j, i]
+    images, flat = _analyse(modes, band), copy.ravel()
     for k in range(len(state)):
         a, x = state[k].ravel(), images[k]
         _prox(state[k], guides[k], softness[k], pivots[k], copy)
@@ -198,13 +202,14 @@ def _step(
         _prox(state[k], guides[k], softness[k], pivots[k], copy)
         for i in range(len(a)):
             x[i] = flat[i] + flat[i] - a[i]
-    band = _synthesise(modes, images).reshape(planes, length, width)
+    band = _synthesise(modes, images)
     for k in range(planes):
         for j in range(length):
+            line = band[k, j * width :]
             if transposed:
                 for i in range(width):
-                    pull[k, first + i, j] += weight * (band[k, j, i] + centre[k, j, i])
+                    pull[k, first + i, j] += weight * (line[i] + centre[k, j, i])
             else:
                 row = pull[k, j, first:]
                 for i in range(width):
-                    row[i] += weight * (band[k, j, i] + centre[k, j, i])
+                    row[i] += weight * (line[i] + centre[k, j, i])
