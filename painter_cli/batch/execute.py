@@ -12,7 +12,7 @@ from filelock import Timeout
 
 from painter_cli.atomic import atomic_write
 from painter_cli.batch.jobs import Job, Outcome, has_digest
-from painter_cli.batch.process import PYTHON, Stopped, describe_exit, supervise
+from painter_cli.batch.process import Launch, Stopped, describe_exit, launch_afresh, supervise
 from painter_cli.batch.replaced import replaced_name, set_aside
 from painter_cli.batch.store import (
     CHECKPOINT,
@@ -46,6 +46,7 @@ class Run:
     time_limit: float | None = None  # s
     report: bool = False
     write_model: bool = False
+    launch: Launch = launch_afresh
 
     def suffixes(self, job: Job) -> tuple[str, ...]:
         """Of the files that the job must leave."""
@@ -172,10 +173,10 @@ def _launch(job: Job, run: Run, work: Path, reused: Product | None, unwanted: Ca
     for suffix in (CUBE, LOG) if reused else ():
         shutil.copyfile(run.store.output(job.name, suffix), work / f"{job.name}{suffix}")
     (work / "job.toml").write_bytes(to_toml(job.config).encode(errors="replace"))
-    command = [*PYTHON, "painter_cli", "reconstruct", *job.inputs, "--config", "job.toml"]
+    command = ["painter_cli", "reconstruct", *job.inputs, "--config", "job.toml"]
     command += ["--output", f"{job.name}{CUBE}", "--threads", str(run.threads), "--resume", "--quiet"]
     command += ["--report"] * run.report + ["--write-model"] * run.write_model
-    return supervise(command, work / _PRINTED, run.time_limit, unwanted)
+    return supervise(run.launch(command, work / _PRINTED), run.time_limit, unwanted)
 
 
 def _reconstruct(

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from painter_cli.batch.cluster import run_on_cluster
 from painter_cli.batch.execute import Run, execute, fail_broken
+from painter_cli.batch.fork_server import ForkServer
 from painter_cli.batch.jobs import Job, Outcome
 from painter_cli.batch.ledger import Ledger
 from painter_cli.batch.local import run_locally
@@ -87,8 +88,9 @@ def _outcomes(
     else:
         cpus, memory = available_cpus(), available_bytes()
         slots = min(options.jobs or math.ceil(cpus / (options.threads or 1)), len(jobs))
-        run = replace(run, threads=options.threads or max(cpus // slots, 1))
-        yield from run_locally(partial(_task, run, retried), jobs, slots, memory, partial(_need, sandbox, memory))
+        with closing(ForkServer()) as server:
+            run = replace(run, threads=options.threads or max(cpus // slots, 1), launch=server.launch)
+            yield from run_locally(partial(_task, run, retried), jobs, slots, memory, partial(_need, sandbox, memory))
 
 
 def _task(run: Run, retried: dict[str, str], job: Job, unwanted: Callable[[], bool]) -> Outcome:

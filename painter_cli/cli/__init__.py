@@ -15,7 +15,7 @@ from painter_cli.errors import PainterError
 from painter_cli.runtime.signals import stop_signals
 from painter_cli.version import __version__
 
-COMMANDS = ("reconstruct", "inspect", "batch", "report", "plot", "export", "simulate", "compare", "config")
+COMMANDS = ("reconstruct", "inspect", "batch", "report", "plot", "export", "simulate", "compare", "config", "compile")
 
 # Painter shares its work between threads itself, so those of OpenBLAS and of Apple's Accelerate would only compete.
 # Both libraries read their variable when they are loaded, and Accelerate has no other control.

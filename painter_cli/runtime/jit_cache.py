@@ -10,7 +10,7 @@ import hashlib
 import logging
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,7 @@ from painter_cli.runtime.fingerprint import fingerprint
 
 _VERSIONS = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
 _DIGEST_BYTES = hashlib.sha256().digest_size
+_KERNELS: list[Any] = []
 
 # The jit modules hold the compiler's options and the arithmetic of vectors, which no kernel names. They are read now,
 # since the package may be upgraded before a kernel is first called.
@@ -45,7 +46,15 @@ def cached_kernel(function: Callable[..., Any], options: dict[str, Any], report:
         if not isinstance(compiled._cache, NullCache):
             raise TypeError("Numba no longer keeps a function's cache where it did")
         compiled._cache = _Cache(function, report)
+        _KERNELS.append(compiled)
     return compiled
+
+
+def load_cached_kernels() -> None:
+    """Load what the cache holds of the kernels defined so far, and compile nothing. Forked processes share the code."""
+    for compiled in (each for each in _KERNELS if not each.signatures):
+        for signature in compiled._cache.signatures(compiled.targetctx.codegen()):
+            compiled.compile(signature)
 
 
 class _Cache(NullCache):
@@ -53,6 +62,8 @@ class _Cache(NullCache):
 
     def __init__(self, function: Callable[..., Any], report: Callable[[Exception], None]) -> None:
         self._function, self._report = function, report
+        self._source = Path(function.__code__.co_filename)
+        self._name = f"{self._source.stem}.{function.__name__}"
 
     def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         if (compiled := self._attempt(self._load, *arguments, **keywords)) is None:
@@ -62,21 +73,33 @@ class _Cache(NullCache):
     def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         self._attempt(self._save, *arguments, **keywords)
 
+    def signatures(self, codegen: Any) -> Iterator[Any]:
+        """Those for which there is a sound file."""
+        for path in self._folder.glob(f"{self._name}.*.kernel"):
+            with suppress(Exception):  # A file that other versions of the libraries wrote may not even unpickle.
+                signature = pickle.loads(self._read(path))[1].argtypes
+                if path == self._path(signature, codegen):
+                    yield signature
+
     def _attempt(self, action: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         try:
-            with suppress(OSError):  # The file is not there yet, or there is nowhere to write it.
+            with suppress(OSError):  # No sound file is there yet, or there is nowhere to write it.
                 return action(*arguments, **keywords)
         except Exception as error:
             self._report(error)
         return None
 
     def _load(self, signature: Any, context: Any) -> Any:
-        content = self._path(signature, context.codegen()).read_bytes()
-        digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-        if digest != self._digest(payload):
-            return None
+        payload = self._read(self._path(signature, context.codegen()))
         rtsys.initialize(context)  # This is all that compiled code needs; Numba's full set-up takes 0.15 s more.
         return CompileResult._rebuild(context, *pickle.loads(payload))
+
+    def _read(self, path: Path) -> bytes:
+        content = path.read_bytes()
+        digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+        if digest != self._digest(payload):
+            raise OSError(f"{path} is torn or out of date")
+        return payload
 
     def _save(self, signature: Any, compiled: Any) -> None:
         if not compiled.library.has_dynamic_globals:  # Those are addresses, which hold in this process only.
@@ -91,15 +114,18 @@ class _Cache(NullCache):
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         """The file for these types of arguments, this processor and these libraries."""
-        function, source = self._function, Path(self._function.__code__.co_filename)
+        function, source = self._function, self._source
         closure = fingerprint(tuple(cell.cell_contents for cell in function.__closure__ or ()))
         fields = [getattr(kind, "fields", None) for kind in signature]  # A named tuple's type does not print them.
         switches = [getattr(numba.config, name, None) for name in ("BOUNDSCHECK", "OPT")]
         key = repr(
             (source, function.__qualname__, closure, signature, fields, codegen.magic_tuple(), switches, _VERSIONS)
         )
-        name = f"{source.stem}.{function.__name__}.{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
-        return cache_folder(source.parent) / name
+        return self._folder / f"{self._name}.{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
+
+    @property
+    def _folder(self) -> Path:
+        return cache_folder(self._source.parent)
 
 
 @functools.cache

@@ -100,11 +100,11 @@ def started(folder, *arguments, module="painter_cli", **options):
 
 
 def reconstructions(process):
-    """Its children that run `painter reconstruct`."""
+    """Its descendants that run `painter reconstruct`, which alone work in a job's folder."""
     found = []
-    for child in process.children():
+    for child in process.children(recursive=True):
         with suppress(psutil.Error):
-            found += [child] * ("reconstruct" in child.cmdline())
+            found += [child] * (Path(child.cwd()) / "job.toml").exists()
     return found
 
 
