@@ -38,8 +38,9 @@ lint: install
 	$(BIN)/lint-imports
 
 # DATA: the folder of public data sets that docs/performance.md describes.
+# PARTS: some of compile, speed, batch and scaling; the default is all.
 bench: install
-	$(BIN)/python -m benchmarks.release $(DATA)
+	$(BIN)/python -m benchmarks.release $(DATA) $(if $(PARTS),--parts $(PARTS))
 
 # CASES: OIFITS files to race the peers on, each with its NAME.truth.fits beside it.
 bench-peers: install

@@ -1,25 +1,27 @@
-"""Today's code beside an earlier release taken from git, with no settings, on real and simulated campaigns.
+"""Today's code beside an earlier release taken from git, with no settings.
 
-    python -m benchmarks.release DATA [--against COMMIT] [--only NAME...]
+    python -m benchmarks.release DATA [--parts PART...] [--against COMMIT] [--only NAME...] [--turns N] [--jobs N]
 
-DATA holds the public sets that docs/performance.md lists, as oifits/ and campaigns/. The two take turns on each set,
-and the run of median time is reported.
+The parts are `compile`, the time that a first run spends compiling; `speed`, whole runs on each set; `batch`, a batch
+of snapshots; and `scaling`, today's time and memory on ten times the data. DATA holds the sets, in oifits/ and
+campaigns/, and only `speed` reads it. Kernels are cached in a scratch folder, so every call begins by compiling.
 """
 
 import argparse
 import compileall
-import io
 import statistics
 import subprocess
 import sys
-import tarfile
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks.running import Run, run, table
+from benchmarks import scaling
+from benchmarks.running import Run, painter, table
 
 ROOT = Path(__file__).resolve().parents[1]
+SAMPLE = ROOT / "sample_data" / "two_stars.oifits"
+PARTS = ("compile", "speed", "batch", "scaling")
 SETS = {
     "young_disc": "campaigns/young_disc.oifits",
     "dust_shell": "campaigns/dust_shell.oifits",
@@ -35,64 +37,96 @@ SETS = {
     "matisse_l_iras08544": "oifits/matisse_l_iras08544/*.oifits",
     "matisse_94aqr": "oifits/matisse_94aqr/*.oifits",
     "mystery_amber_medh": "oifits/mystery_amber_medh.oifits.gz",
-    "be_line, native planes": "campaigns/be_line.oifits",
 }
-SETTINGS = {"be_line, native planes": ["--set=data.planes=native"]}
-TURNS = 3
-LONG = 60.0  # seconds; a run this long averages over the machine's noise, and is made only once
-_FROM_A_TREE = (
-    "import runpy, sys; sys.path.insert(0, sys.argv.pop(1)); runpy.run_module('painter_cli', None, '__main__')"
-)
 
 
-def reconstruct(tree: Path, files: list[Path], cube: Path, settings: list[str]) -> Run:
-    arguments = ["reconstruct", *map(str, files), "-o", str(cube), "--overwrite", *settings]
-    return run([sys.executable, "-c", _FROM_A_TREE, str(tree), *arguments])
+class Tree:
+    """One version of the code, with a scratch folder for its kernels and outputs."""
+
+    def __init__(self, source: Path, scratch: Path) -> None:
+        self.scratch, cache = scratch, f"NUMBA_CACHE_DIR={scratch / 'kernels'}"
+        self.command = "env", cache, f"PYTHONPATH={source}", sys.executable, "-P", "-m", "painter_cli"
+        scratch.mkdir()
+        compileall.compile_dir(source / "painter_cli", quiet=1)
+
+    def reconstruct(self, *arguments: object) -> Run:
+        """A run that compiled is made again."""
+        run = self.first_run(*arguments)
+        return self.first_run(*arguments) if "Compiling" in run.said else run
+
+    def first_run(self, *arguments: object) -> Run:
+        return painter("reconstruct", *arguments, "-o", self.scratch / "cube.fits", "--overwrite", command=self.command)
 
 
-def race(trees: Sequence[Path], files: list[Path], cube: Path, settings: list[str]) -> list[Run]:
-    """Each tree's run of median time."""
-    turns: list[list[Run]] = []
-    while not turns or (len(turns) < TURNS and turns[0][0].seconds < LONG):
-        turns.append([reconstruct(tree, files, cube, settings) for tree in trees])
-    return [sorted(runs, key=lambda one: one.seconds)[len(runs) // 2] for runs in zip(*turns, strict=True)]
+def compiling(trees: Sequence[Tree]) -> None:
+    """The time spent compiling is what the first run takes over the second."""
+    spent = [
+        tree.first_run(SAMPLE, "--threads=1").cpu_seconds - tree.first_run(SAMPLE, "--threads=1").cpu_seconds
+        for tree in trees
+    ]
+    print(f"A first run compiles for {spent[0]:.1f} s of CPU in the release and {spent[1]:.1f} s today:", end=" ")
+    print(f"{spent[1] / spent[0]:.2f} of the time.\n", flush=True)
+
+
+def speed(trees: Sequence[Tree], sets: dict[str, list[Path]], turns: int) -> None:
+    """The trees take turns on each set, and each one's run of median time is reported."""
+    rows, gains = [], []
+    for name, files in sets.items():
+        runs = zip(*([tree.reconstruct(*files) for tree in trees] for _ in range(turns)), strict=True)
+        old, new = (sorted(own, key=lambda run: run.seconds)[turns // 2] for own in runs)
+        gains.append(old.seconds / new.seconds)
+        times = f"{old.seconds:.1f}", f"{new.seconds:.1f}", f"{gains[-1]:.2f}"
+        rows.append([name, *times, f"{old.peak_mb:.0f}", f"{new.peak_mb:.0f}"])
+        print(*rows[-1], file=sys.stderr, flush=True)
+    print(table(["set", "release, s", "today, s", "gain", "release, MB", "today, MB"], rows))
+    print(f"Gain: geometric mean {statistics.geometric_mean(gains):.2f}, least {min(gains):.2f}.\n", flush=True)
+
+
+def batch(trees: Sequence[Tree], folder: Path, jobs: int) -> None:
+    """A job that fails stops the benchmark. A batch that compiled is made again."""
+    scaling.write_snapshots(folder, jobs)
+    runs = []
+    for tree in trees:
+        for snapshot in sorted(folder.iterdir())[:2]:
+            tree.first_run(snapshot)
+        for attempt in ("first", "second"):
+            kernels = set(tree.scratch.glob("kernels/*"))
+            run = painter("batch", folder, "--output-dir", tree.scratch / attempt, command=tree.command)
+            if kernels == set(tree.scratch.glob("kernels/*")):
+                break
+        runs.append(run)
+    old, new = (run.seconds for run in runs)
+    print(f"A batch of {jobs} snapshots takes {old:.1f} s in the release and {new:.1f} s today:", end=" ")
+    print(f"{old / new:.2f} times the throughput.\n", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--against", default="517c1e2", metavar="COMMIT")
-    parser.add_argument("--only", nargs="+", choices=list(SETS), default=list(SETS), metavar="NAME")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--against", default="dcdccb0", metavar="COMMIT")
+    names = [*SETS, *scaling.LADDERS]
+    parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="NAME", help="sets and quantities")
+    parser.add_argument("--turns", type=int, default=3, help="runs of each set")
+    parser.add_argument("--jobs", type=int, default=100, help="snapshots in the batch")
     arguments = parser.parse_args()
-    sets = {name: sorted(arguments.data.glob(SETS[name])) for name in arguments.only}
+    parts, only = arguments.parts, arguments.only
+    sets = {name: sorted(arguments.data.glob(SETS[name])) for name in SETS if name in only and "speed" in parts}
     if missing := [SETS[name] for name, files in sets.items() if not files]:
         parser.error(f"{arguments.data} lacks {', '.join(missing)}")
-    archive = subprocess.run(
-        ["git", "archive", arguments.against, "painter_cli"], cwd=ROOT, capture_output=True, check=True
-    )
-    rows, gains = [], {}
-    with tempfile.TemporaryDirectory() as scratch, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as packed:
-        packed.extractall(scratch, filter="data")
-        trees, cube = (Path(scratch), ROOT), Path(scratch) / "cube.fits"
-        for tree in trees:  # compiles the kernels, of the exact image step and of the iterative one
-            compileall.compile_dir(tree / "painter_cli", quiet=1)
-            for settings in ([], ["--set=data.planes=1", "--set=data.average=false"]):
-                reconstruct(tree, [ROOT / "sample_data" / "two_stars.oifits"], cube, settings)
-        for name, files in sets.items():
-            old, new = race(trees, files, cube, SETTINGS.get(name, []))
-            gains[name] = old.seconds / new.seconds
-            rows.append(
-                [
-                    name,
-                    *(f"{x:.1f}" for x in (old.seconds, new.seconds, gains[name])),
-                    f"{old.peak_mb:.0f}",
-                    f"{new.peak_mb:.0f}",
-                ]
-            )
-            print(*rows[-1], file=sys.stderr, flush=True)
-    print(table(["set", "release, s", "today, s", "gain", "release, MB", "today, MB"], rows))
-    if plain := [gain for name, gain in gains.items() if name not in SETTINGS]:
-        print(f"Gain with no settings: geometric mean {statistics.geometric_mean(plain):.2f}, least {min(plain):.2f}.")
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        packed = subprocess.check_output(["git", "archive", arguments.against, "painter_cli"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", scratch], input=packed, check=True)
+        trees = Tree(scratch, scratch / "release"), Tree(ROOT, scratch / "today")
+        if "compile" in parts:
+            compiling(trees)
+        if sets:
+            speed(trees, sets, arguments.turns)
+        if "batch" in parts:
+            batch(trees, scratch / "snapshots", arguments.jobs)
+        if "scaling" in parts:
+            scaling.report(trees[1].reconstruct, scratch, [name for name in scaling.LADDERS if name in only])
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ NO_SEARCH = ("calibration.learn=false", "output.sources=false")  # with a given 
 @dataclass(frozen=True)
 class Run:
     seconds: float
+    cpu_seconds: float
     peak_mb: float
     said: str  # on stderr
 
@@ -35,8 +36,8 @@ def run(command: list[str]) -> Run:
         )
         if done.returncode:
             raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr}")
-        seconds, kilobytes = map(float, figures.read().split())
-    return Run(seconds, kilobytes * 1.024e-3, done.stderr)
+        seconds, cpu_seconds, kilobytes = map(float, figures.read().split())
+    return Run(seconds, cpu_seconds, kilobytes * 1.024e-3, done.stderr)
 
 
 _MEASURE = """
@@ -44,7 +45,7 @@ import os, sys, time
 began = time.perf_counter()
 _, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
 with open(sys.argv[1], "w") as figures:
-    print(time.perf_counter() - began, usage.ru_maxrss, file=figures)
+    print(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss, file=figures)
 sys.exit(status != 0)
 """
 

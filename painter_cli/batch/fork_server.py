@@ -88,7 +88,7 @@ def _serve(requests: socket.socket) -> Connection:
     for module in _PRELOADED:
         with suppress(Exception):  # A job that needs the module will fail in the same way, and has a log to say why.
             importlib.import_module(module)
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # The system then clears away the watchers that have ended.
+    signal.signal(signal.SIGCHLD, _reap)
     while descriptors := socket.recv_fds(requests, 1, 1)[1]:
         with suppress(Exception):  # An earlier job may have compiled more kernels.
             importlib.import_module("painter_cli.runtime.jit_cache").load_cached_kernels()
@@ -101,6 +101,13 @@ def _serve(requests: socket.socket) -> Connection:
             return pipe
         pipe.close()
     sys.exit()
+
+
+def _reap(*_: object) -> None:
+    """Clear away the watchers that have ended. Their jobs' CPU time then counts as the batch's."""
+    with suppress(ChildProcessError):
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
 
 
 def _watch(pipe: Connection) -> tuple[list[str], Path]:

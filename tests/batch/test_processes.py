@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 import threading
 import time
 from contextlib import closing
@@ -11,10 +10,12 @@ import psutil
 import pytest
 
 from painter_cli.batch import process
+from painter_cli.batch.fork_server import ForkServer
 from painter_cli.batch.jobs import Job, Outcome
 from painter_cli.batch.local import run_locally
 from painter_cli.batch.sandbox import Crashed, Sandbox
 from painter_cli.errors import PainterError
+from painter_cli.runtime.mailbox import Mailbox
 from tests.batch.helpers import gone, wait_for
 
 
@@ -31,7 +32,24 @@ def test_the_sandbox_outlasts_a_crash_a_hang_and_a_bug():
         assert sandbox.call(60, int, "7") == 7
 
 
-def test_a_child_that_ignores_sigterm_is_killed_with_its_own_children(tmp_path, monkeypatch):
+@pytest.fixture(scope="module")
+def server():
+    with closing(ForkServer()) as server:
+        yield server
+
+
+@pytest.fixture(params=["afresh", "forked"])
+def job(request, server, tmp_path):
+    """Launches a job that runs a line of Python, and prints to the file `printed`."""
+    launch = process.launch_afresh if request.param == "afresh" else server.launch
+
+    def launched(line):
+        return launch(["timeit", "-n1", "-r1", "-s", "import os, signal, sys, time", line], tmp_path / "printed")
+
+    return launched
+
+
+def test_a_child_that_ignores_sigterm_is_killed_with_its_own_children(job, tmp_path, monkeypatch):
     monkeypatch.setattr(process, "GRACE_SECONDS", 0.1)
     output, children = tmp_path / "printed", []
 
@@ -39,16 +57,42 @@ def test_a_child_that_ignores_sigterm_is_killed_with_its_own_children(tmp_path, 
         children[:] = children or [psutil.Process(int(pid)) for pid in output.read_text().split()]
         return bool(children)
 
+    stubborn = "signal.signal(15, signal.SIG_IGN); os.system('sleep 600 & echo $PPID $!; wait')"
     with pytest.raises(process.Stopped):
-        process.supervise(["/bin/sh", "-c", "trap '' TERM; sleep 600 & echo $$ $!; wait"], output, None, ready)
+        process.supervise(job(stubborn), None, ready)
     assert len(children) == 2
     wait_for(lambda: all(map(gone, children)))
 
 
-def test_a_child_gives_its_exit_code_or_runs_out_of_time(tmp_path):
-    assert process.supervise([sys.executable, "-c", "exit(4)"], tmp_path / "printed", None, bool) == 4
+def test_a_child_gives_its_exit_code_or_runs_out_of_time(job):
+    assert process.supervise(job("os._exit(4)"), None, bool) == 4
+    assert process.supervise(job("signal.raise_signal(9)"), None, bool) == -9
     with pytest.raises(TimeoutError):
-        process.supervise(["sleep", "600"], tmp_path / "printed", 0.1, bool)
+        process.supervise(job("time.sleep(600)"), 0.1, bool)
+
+
+def test_a_child_that_is_told_to_stop_may_still_finish(job, tmp_path):
+    obliging = "signal.signal(15, lambda *_: os._exit(0)); print('ready', flush=True); time.sleep(600)"
+    assert process.supervise(job(obliging), None, (tmp_path / "printed").read_text) == 0
+
+
+def test_a_child_has_its_own_folder_and_log_and_inherits_nothing_from_the_last(job, tmp_path):
+    line = "print(os.getcwd(), hasattr(sys, 'used'), flush=True); sys.used = 1; 1 / 0"
+    for _ in range(2):
+        assert process.supervise(job(line), None, bool) == 1
+        printed = (tmp_path / "printed").read_text().splitlines()
+        assert (printed[0], printed[-1]) == (f"{tmp_path} False", "ZeroDivisionError: division by zero")
+
+
+def test_a_forked_job_begins_with_the_cached_kernels_and_a_killed_server_is_replaced(server, tmp_path):
+    Mailbox()  # This leaves its kernel in the cache.
+    line = "from painter_cli.runtime import mailbox; print(len(mailbox._spin.signatures))"
+    output = tmp_path / "printed"
+    for _ in range(2):
+        assert process.supervise(server.launch(["timeit", "-n1", "-r1", line], output), None, bool) == 0
+        assert output.read_text().split()[0] == "1"
+        server._server[0].kill()
+        server._server[0].wait()
 
 
 def test_jobs_share_slots_and_memory():
