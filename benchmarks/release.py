@@ -96,8 +96,11 @@ def batch(trees: Sequence[Tree], folder: Path, jobs: int) -> None:
                 break
         runs.append(run)
     old, new = (run.seconds for run in runs)
-    print(f"A batch of {jobs} snapshots takes {old:.1f} s in the release and {new:.1f} s today:", end=" ")
-    print(f"{old / new:.2f} times the throughput.\n", flush=True)
+    print(f"A batch of {jobs} snapshots takes {old:.1f} s in the release and {new:.1f} s today:")
+    print(
+        f"{old / new:.2f} times the throughput, and {runs[0].cpu_seconds / runs[1].cpu_seconds:.2f} by CPU time.\n",
+        flush=True,
+    )
 
 
 def main() -> None:

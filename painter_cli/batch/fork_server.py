@@ -4,6 +4,7 @@ The server never opens a job's files, so every job begins from the same state. F
 forks the job and reports its exit code. Both join a process group that ends with the job's block or with the batch.
 """
 
+import atexit
 import gc
 import importlib
 import os
@@ -134,7 +135,16 @@ def _run(command: list[str], output: Path) -> None:
             os.dup2(stream.fileno(), printed.fileno())
     os.chdir(output.parent)
     sys.argv[:] = command
-    runpy.run_module(command[0], run_name="__main__", alter_sys=True)
+    try:
+        runpy.run_module(command[0], run_name="__main__", alter_sys=True)
+    except SystemExit as end:
+        if not isinstance(end.code, int):
+            raise
+        # Python's own exit would also take every module apart, which copies the pages that are shared with the server.
+        atexit._run_exitfuncs()
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(end.code)
 
 
 if __name__ == "__main__":

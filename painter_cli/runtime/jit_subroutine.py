@@ -44,6 +44,6 @@ def linked_subroutine(function: Callable[..., Any], options: dict[str, Any]) -> 
         return translated.signature.return_type(types.StarArgTuple(kinds)), lower
 
     typer.__name__, typer.__doc__ = function.__name__, function.__doc__
-    callee = intrinsic(typer)
+    callee: Any = intrinsic(typer)
     callee.__wrapped__ = function
     return callee

@@ -16,7 +16,7 @@ from painter_cli.batch.local import run_locally
 from painter_cli.batch.sandbox import Crashed, Sandbox
 from painter_cli.errors import PainterError
 from painter_cli.runtime.mailbox import Mailbox
-from tests.batch.helpers import gone, wait_for
+from tests.batch.helpers import ROOT, gone, wait_for
 
 
 def test_the_sandbox_outlasts_a_crash_a_hang_and_a_bug():
@@ -33,8 +33,13 @@ def test_the_sandbox_outlasts_a_crash_a_hang_and_a_bug():
 
 
 @pytest.fixture(scope="module")
-def server():
-    with closing(ForkServer()) as server:
+def server(tmp_path_factory):
+    """Meanwhile, `python -m one_line LINE` runs a line of Python."""
+    folder = tmp_path_factory.mktemp("modules")
+    (folder / "one_line.py").write_text("import os, signal, sys, time; exec(sys.argv[1])")
+    with pytest.MonkeyPatch.context() as patch, closing(ForkServer()) as server:
+        patch.setenv("PYTHONPATH", f"{folder}:{ROOT}")
+        patch.delenv("PYTHONUNBUFFERED", raising=False)
         yield server
 
 
@@ -42,11 +47,7 @@ def server():
 def job(request, server, tmp_path):
     """Launches a job that runs a line of Python, and prints to the file `printed`."""
     launch = process.launch_afresh if request.param == "afresh" else server.launch
-
-    def launched(line):
-        return launch(["timeit", "-n1", "-r1", "-s", "import os, signal, sys, time", line], tmp_path / "printed")
-
-    return launched
+    return lambda line: launch(["one_line", line], tmp_path / "printed")
 
 
 def test_a_child_that_ignores_sigterm_is_killed_with_its_own_children(job, tmp_path, monkeypatch):
@@ -71,6 +72,12 @@ def test_a_child_gives_its_exit_code_or_runs_out_of_time(job):
         process.supervise(job("time.sleep(600)"), 0.1, bool)
 
 
+def test_a_child_that_exits_cleans_up_and_loses_nothing_that_it_printed(job, tmp_path):
+    line = "import atexit; atexit.register(print, 'cleaned'); sys.exit(3)"
+    assert process.supervise(job(line), None, bool) == 3
+    assert (tmp_path / "printed").read_text() == "cleaned\n"
+
+
 def test_a_child_that_is_told_to_stop_may_still_finish(job, tmp_path):
     obliging = "signal.signal(15, lambda *_: os._exit(0)); print('ready', flush=True); time.sleep(600)"
     assert process.supervise(job(obliging), None, (tmp_path / "printed").read_text) == 0
@@ -89,8 +96,8 @@ def test_a_forked_job_begins_with_the_cached_kernels_and_a_killed_server_is_repl
     line = "from painter_cli.runtime import mailbox; print(len(mailbox._spin.signatures))"
     output = tmp_path / "printed"
     for _ in range(2):
-        assert process.supervise(server.launch(["timeit", "-n1", "-r1", line], output), None, bool) == 0
-        assert output.read_text().split()[0] == "1"
+        assert process.supervise(server.launch(["one_line", line], output), None, bool) == 0
+        assert output.read_text() == "1\n"
         server._server[0].kill()
         server._server[0].wait()
 
