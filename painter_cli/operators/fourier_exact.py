@@ -12,7 +12,8 @@ import math
 import numpy as np
 
 from painter_cli.arrays import Complexes, Floats
-from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit import kernel, subroutine
+from painter_cli.runtime.jit_arrays import empty, zeros
 from painter_cli.runtime.jit_blas import multiply
 
 
@@ -74,14 +75,14 @@ class ExactPlan:
         if values.shape != self._phase.shape:
             raise ValueError(f"values of shape {values.shape} for a plan of {len(self._phase)} samples")
         image = np.empty((self._size, self._size), np.float32)
-        exact_adjoint(np.ascontiguousarray(values, np.complex128), self.basis, self.waves, self._phase, image)
+        _adjoint_alone(np.ascontiguousarray(values, np.complex128), self.basis, self.waves, self._phase, image)
         return image
 
 
 @kernel
 def exact_forward(image: Floats, basis: Floats, waves: Floats, phase: Complexes, values: Complexes) -> None:
     size, half, rank, count = len(image), basis.shape[1], basis.shape[2], len(phase)
-    parts = np.empty((2, 2 * half, half), np.float32)  # (parity in x, parity in y and row, column)
+    parts = empty((2, 2 * half, half), np.float32)  # (parity in x, parity in y and row, column)
     for j in range(half):
         upper, lower = image[size - half + j], image[half - 1 - j]
         for i in range(half):
@@ -89,15 +90,15 @@ def exact_forward(image: Floats, basis: Floats, waves: Floats, phase: Complexes,
             a, b, c, d = upper[right], upper[left], lower[right], lower[left]
             parts[0, j, i], parts[0, half + j, i] = (a + b) + (c + d), (a + b) - (c + d)
             parts[1, j, i], parts[1, half + j, i] = (a - b) + (c - d), (a - b) - (c - d)
-    narrow, reduced = np.empty((2 * half, rank), np.float32), np.empty((2 * rank, rank), np.float32)
-    rows = np.empty((2, 2 * rank, count), np.float32)
+    narrow, reduced = empty((2 * half, rank), np.float32), empty((2 * rank, rank), np.float32)
+    rows = empty((2, 2 * rank, count), np.float32)
     for x in range(2):
         multiply(parts[x], basis[x], narrow)
         for y in range(2):
             multiply(basis[y].T, narrow[y * half : (y + 1) * half], reduced[y * rank : (y + 1) * rank])
         multiply(reduced, waves[1, x], rows[x])
     even, odd = rows[0], rows[1]
-    real, imag = np.zeros(count, np.float32), np.zeros(count, np.float32)
+    real, imag = zeros(count, np.float32), zeros(count, np.float32)
     for j in range(rank):
         for m in range(count):
             cos, sin = waves[0, 0, j, m], waves[0, 1, j, m]
@@ -107,21 +108,21 @@ def exact_forward(image: Floats, basis: Floats, waves: Floats, phase: Complexes,
         values[m] = complex(real[m], imag[m]) * phase[m]
 
 
-@kernel
+@subroutine
 def exact_adjoint(values: Complexes, basis: Floats, waves: Floats, phase: Complexes, image: Floats) -> None:
     size, half, rank, count = len(image), basis.shape[1], basis.shape[2], len(phase)
-    real, imag = np.zeros(count, np.float32), np.zeros(count, np.float32)
+    real, imag = zeros(count, np.float32), zeros(count, np.float32)
     for m in range(count):
         value = values[m] * phase[m].conjugate()
         real[m], imag[m] = value.real, value.imag
-    rows = np.empty((2, 2 * rank, count), np.float32)
+    rows = empty((2, 2 * rank, count), np.float32)
     for j in range(rank):
         for m in range(count):
             cos, sin = waves[0, 0, j, m], waves[0, 1, j, m]
             rows[0, j, m], rows[0, rank + j, m] = cos * real[m], -sin * imag[m]
             rows[1, j, m], rows[1, rank + j, m] = -cos * imag[m], -sin * real[m]
-    narrow, parts = np.empty((2 * half, rank), np.float32), np.empty((2, 2 * half, half), np.float32)
-    reduced = np.empty((2 * rank, rank), np.float32)
+    narrow, parts = empty((2 * half, rank), np.float32), empty((2, 2 * half, half), np.float32)
+    reduced = empty((2 * rank, rank), np.float32)
     for x in range(2):
         multiply(rows[x], waves[1, x].T, reduced)
         for y in range(2):
@@ -139,3 +140,6 @@ def exact_adjoint(values: Complexes, basis: Floats, waves: Floats, phase: Comple
         for i in range(size):
             image[half - 1, i] *= 2
             image[i, half - 1] *= 2
+
+
+_adjoint_alone = kernel(exact_adjoint)

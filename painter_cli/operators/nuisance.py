@@ -8,6 +8,7 @@ import numpy as np
 
 from painter_cli.arrays import Floats, Integers
 from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit_arrays import empty
 
 RELATIVE_TERMS = 2
 """How many of a row's terms are fractions of the model (the gain and the tilt). The others are added to it."""
@@ -120,7 +121,7 @@ class Marginaliser:
 @kernel
 def _remove_terms(bounds: Integers, columns: Floats, inverse: Floats, slots: Integers, values: Floats) -> None:
     size, count = columns.shape[1], values.shape[1]
-    sums = np.empty((size, count), np.float32)
+    sums = empty((size, count), np.float32)
     for row in range(len(slots)):
         for k in range(size):
             if slots[row, k] >= 0:

@@ -1,4 +1,4 @@
-"""What kernels are built from: subroutines and matrix products."""
+"""What kernels are built from: subroutines, new arrays and matrix products."""
 
 import numba
 import numpy as np
@@ -7,6 +7,7 @@ import pytest
 from painter_cli.runtime import jit_subroutine
 from painter_cli.runtime.fingerprint import fingerprint
 from painter_cli.runtime.jit import kernel, subroutine
+from painter_cli.runtime.jit_arrays import empty, zeros
 from painter_cli.runtime.jit_blas import multiply
 
 
@@ -23,6 +24,24 @@ def test_a_product_is_that_of_numpy(orders, sides):
     out = np.full(sides[::2], np.nan, np.float32)
     product(left, right, out)
     np.testing.assert_allclose(out, left.astype(float) @ right, atol=1e-5)
+
+
+@kernel
+def new_arrays(side):
+    used = empty(6 * side)
+    for i in range(len(used)):
+        used[i] = 1  # The next array is likely to get this memory.
+    return zeros((2, 3, side)), zeros(side, np.complex128), zeros((0, side), np.float32)
+
+
+def test_new_arrays_are_those_of_numpy():
+    for _ in range(3):
+        expected = np.zeros((2, 3, 5)), np.zeros(5, np.complex128), np.zeros((0, 5), np.float32)
+        for found, array in zip(new_arrays(5), expected, strict=True):
+            np.testing.assert_array_equal(found, array, strict=True)
+            assert found.flags.c_contiguous
+    with pytest.raises(MemoryError):
+        new_arrays(2**56)
 
 
 def caller_of_scaling(offset):

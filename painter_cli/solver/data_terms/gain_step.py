@@ -7,6 +7,7 @@ import numpy as np
 from painter_cli.arrays import Complexes, Floats, Integers
 from painter_cli.operators.nuisance import RELATIVE_TERMS
 from painter_cli.runtime.jit import subroutine
+from painter_cli.runtime.jit_arrays import empty, zeros
 from painter_cli.solver.data_terms.modulus_step import modulus_step
 from painter_cli.solver.problem import SquaredModuli
 
@@ -58,7 +59,7 @@ def gain_step(
     terms: Floats,
     common: Floats,
 ) -> None:
-    gain, offset = np.empty(len(measured[0])), np.empty(len(measured[0]))
+    gain, offset = empty(len(measured[0])), empty(len(measured[0]))
     _moduli(layout, measured, terms, common, point, rho, gain, offset, out)
     if active:
         _newton(layout, measured, prior, gain, offset, rho, out, terms, common)
@@ -79,7 +80,7 @@ def _moduli(
 ) -> None:
     """Write each datum's `gain` and `offset`, and the best visibilities for the data corrected by them."""
     (bounds, basis, group, scale), (sample, value, weight) = layout, measured
-    total, mean = np.zeros(len(point)), np.zeros(len(point))
+    total, mean = zeros(len(point)), zeros(len(point))
     for row in range(len(terms)):
         for d in range(bounds[row], bounds[row + 1]):
             factor, added = 1 + scale[d] * common[group[d]], 0.0
@@ -114,11 +115,11 @@ def _newton(
     overshoots.
     """
     (bounds, basis, group, scale), (sample, value, weight) = layout, measured
-    size, total = basis.shape[1], np.zeros(len(rho))
+    size, total = basis.shape[1], zeros(len(rho))
     for d in range(len(value)):
         total[sample[d]] += weight[d]
-    power, force, stiffness = np.empty(len(value)), np.empty(len(value)), np.empty(len(value))
-    slope, curvature, change = np.empty(len(common)), np.empty(len(common)), np.empty(len(common))
+    power, force, stiffness = empty(len(value)), empty(len(value)), empty(len(value))
+    slope, curvature, change = empty(len(common)), empty(len(common)), empty(len(common))
     for g in range(len(common)):
         slope[g], curvature[g] = prior[-1] * common[g], prior[-1] + 1e-300
     for d in range(len(value)):
@@ -131,7 +132,7 @@ def _newton(
     for g in range(len(common)):
         change[g] = -slope[g] / curvature[g]
         common[g] += change[g]
-    system, column = np.empty((size, size + 1)), np.empty(size)
+    system, column = empty((size, size + 1)), empty(size)
     for row in range(len(terms)):
         for j in range(size):
             for k in range(size):

@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
-
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.runtime.jit import subroutine
+from painter_cli.runtime.jit_arrays import empty
 
 _BLOCK = 256  # samples, which are solved together
 _MOST_STEPS = 100
@@ -20,7 +19,7 @@ def modulus_step(point: Complexes, v2: Floats, weight: Floats, rho: Floats, out:
     Cardano's formula. Newton's method gives the same root several times sooner, as it needs only arithmetic that the
     processor does for several samples at once. The cubic is convex, so from above the root it cannot overshoot.
     """
-    modulus, p, q, root = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    modulus, p, q, root = empty(_BLOCK), empty(_BLOCK), empty(_BLOCK), empty(_BLOCK)
     for first in range(0, len(point), _BLOCK):
         own = slice(first, first + _BLOCK)
         given, value, held, penalty, found = point[own], v2[own], weight[own], rho[own], out[own]

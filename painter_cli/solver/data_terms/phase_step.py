@@ -8,6 +8,7 @@ from scipy import special
 
 from painter_cli.arrays import Booleans, Complexes, Floats, Integers
 from painter_cli.runtime.jit import subroutine
+from painter_cli.runtime.jit_arrays import empty
 from painter_cli.solver.problem import Phases
 
 # The least modulus of a sample whose phase is measured, in units of 1 / sqrt(rho), which is twice its error.
@@ -103,8 +104,8 @@ def phase_step(
     For a phase d away from that of `point`, the best modulus is |point| cos d, at a cost of rho |point|^2 sin^2(d) / 2.
     """
     size, data, samples = len(unknowns), len(measured), len(point)
-    stiffness, diagonal, residual, weight = np.empty(size), np.empty(size), np.empty(size), np.empty(data)
-    direction, product, angle = np.empty(size), np.empty(size), np.empty(samples)
+    stiffness, diagonal, residual, weight = empty(size), empty(size), empty(size), empty(data)
+    direction, product, angle = empty(size), empty(size), empty(samples)
     for m in range(size):
         stiffness[m] = residual[m] = direction[m] = 0.0
         if m < samples:

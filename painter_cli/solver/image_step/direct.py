@@ -15,6 +15,7 @@ from painter_cli.operators.cholesky import invert_lower
 from painter_cli.operators.fourier import FourierPlan
 from painter_cli.operators.fourier_exact import ExactPlan, exact_adjoint, exact_forward, half_waves, middle_phase
 from painter_cli.runtime.jit import kernel, subroutine
+from painter_cli.runtime.jit_arrays import empty, zeros
 
 Tables = tuple[Floats, Floats, Floats, Floats, Complexes]
 
@@ -36,7 +37,7 @@ class DirectStep:
         if eta != self._eta:
             self._factor(eta)
         values, dual = self.plan.forward(prior), np.empty_like(self._phase)
-        _correct(self._inverses, self._scale, self._phase, target, values, dual)
+        _correct_alone(self._inverses, self._scale, self._phase, target, values, dual)
         np.add(prior, self.plan.adjoint(dual), out=image)
         return values
 
@@ -86,14 +87,14 @@ def _combine(cos_y: Floats, sin_y: Floats, cos_x: Floats, sin_x: Floats, scale: 
 @kernel
 def _packed(real: Floats, imag: Floats) -> Floats:
     """Two lower triangles in one array, as `_correct` reads them."""
-    packed = np.empty((len(real), len(real) + 1))
+    packed = empty((len(real), len(real) + 1))
     for m in range(len(real)):
         for k in range(m + 1):
             packed[m, k], packed[k, m + 1] = real[m, k], imag[m, k]
     return packed
 
 
-@kernel
+@subroutine
 def _correct(
     inverses: Floats, scale: Floats, phase: Complexes, target: Complexes, values: Complexes, dual: Complexes
 ) -> None:
@@ -102,7 +103,7 @@ def _correct(
     Row m of `inverses` is the real block's row up to the diagonal, then the imaginary block's from the diagonal on.
     """
     count = len(scale)
-    misfit, solution = np.zeros((2, count)), np.zeros((2, count))
+    misfit, solution = zeros((2, count)), zeros((2, count))
     for m in range(count):
         value = scale[m] * (target[m] - values[m]) * phase[m].conjugate()
         misfit[0, m], misfit[1, m] = value.real, value.imag
@@ -121,11 +122,14 @@ def _correct(
         dual[m], values[m] = value * scale[m], target[m] - value * (1 / scale[m])
 
 
+_correct_alone = kernel(_correct)
+
+
 @subroutine
 def solve_exactly(tables: Tables, prior: Floats, target: Complexes, image: Floats, values: Complexes) -> None:
     """`DirectStep.solve` for other kernels to call. F x goes to `values`."""
     basis, waves, inverses, scale, phase = tables
-    dual = np.empty(len(phase), np.complex128)
+    dual = empty(len(phase), np.complex128)
     exact_forward(prior, basis, waves, phase, values)
     _correct(inverses, scale, phase, target, values, dual)
     exact_adjoint(dual, basis, waves, phase, image)

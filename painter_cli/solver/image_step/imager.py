@@ -4,6 +4,7 @@ import numpy as np
 
 from painter_cli.arrays import Complexes, Floats, Integers
 from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit_arrays import empty
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.image_step.bandwidth import BandwidthCorrection
 from painter_cli.solver.image_step.iterative import IterativeStep
@@ -121,7 +122,7 @@ def _solve_shares(
 ) -> None:
     """Non-negative least squares in each plane, by coordinate descent from the last iteration's shares."""
     count = len(columns)
-    drive, before = np.empty(count), np.empty(count)
+    drive, before = empty(count), empty(count)
     for k in range(len(shares)):
         for i in range(count):
             drive[i], before[i] = 0.0, shares[k, i]

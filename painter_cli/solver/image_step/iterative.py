@@ -14,6 +14,7 @@ from painter_cli.arrays import Complexes, Floats
 from painter_cli.operators.fourier import FourierPlan
 from painter_cli.operators.fourier_gridded import radians
 from painter_cli.runtime.jit import kernel, subroutine
+from painter_cli.runtime.jit_arrays import empty, zeros
 from painter_cli.runtime.jit_blas import multiply
 
 Convolution = tuple[Floats, Floats, Floats]
@@ -105,8 +106,8 @@ def _convolve(coordinates: Floats, convolution: Convolution, result: Floats) -> 
     """Transform, multiply by the spectrum and transform back, in float32. `result` may be `coordinates`."""
     waves, transposed, spectrum = convolution
     _, count, rank = waves.shape
-    small, half = np.empty((rank, rank), np.float32), np.empty((count, rank), np.float32)
-    parts = np.empty((4, count, count), np.float32)
+    small, half = empty((rank, rank), np.float32), empty((count, rank), np.float32)
+    parts = empty((4, count, count), np.float32)
     for part in range(4):
         for j in range(rank):
             for i in range(rank):
@@ -148,7 +149,7 @@ def _descend(
 ) -> None:
     """Improve `shift` in (I + exact + flux_rho flux flux^T) shift = right side, given its `residual`."""
     shape = shift.shape
-    spread, guess, direction, curved = np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    spread, guess, direction, curved = zeros(shape), zeros(shape), zeros(shape), zeros(shape)
     _convolve(flux, inverse, spread)
     last = 1.0
     for _ in range(steps):

@@ -6,7 +6,8 @@ import numpy as np
 
 from painter_cli.arrays import Complexes, Floats, Integers
 from painter_cli.operators.fourier_exact import ExactPlan
-from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit import kernel, subroutine
+from painter_cli.runtime.jit_arrays import zeros
 from painter_cli.solver.image_step.direct import DirectStep, Tables, solve_exactly
 from painter_cli.solver.image_step.plane import ImageStep
 
@@ -29,7 +30,8 @@ class PlaneRun:
         if len(self._exact) < len(self._planes):
             for k in self._planes:
                 own = slice(*self._bounds[k : k + 2])
-                visibility[own] = self._steps[k].solve(_drained(pulls, k), target[own], eta, cube[k])
+                visibility[own] = self._steps[k].solve(pulls[:, k].sum(axis=0), target[own], eta, cube[k])
+                pulls[:, k] = 0
             return
         if eta != self._eta:
             self._calls.clear()  # so that the old factors are freed as the new are made
@@ -57,10 +59,10 @@ def _solve_planes(
         solve_exactly(tables[k - first], _drained(pulls, k), target[start:stop], cube[k], visibility[start:stop])
 
 
-@kernel
+@subroutine
 def _drained(pulls: Floats, plane: int) -> Floats:
     """The sum of that plane of the cubes, which is set to zero in each."""
-    total = np.zeros(pulls.shape[2:], np.float32)
+    total = zeros(pulls.shape[2:], np.float32)
     for kind in range(len(pulls)):
         part, out = pulls[kind, plane].ravel(), total.ravel()
         for i in range(len(out)):

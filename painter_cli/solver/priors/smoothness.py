@@ -6,6 +6,7 @@ import numpy as np
 
 from painter_cli.arrays import Floats
 from painter_cli.runtime.jit import kernel, subroutine
+from painter_cli.runtime.jit_arrays import empty, zeros
 from painter_cli.runtime.jit_blas import multiply
 from painter_cli.solver.priors.base import RELAXATION, Guide, Prior, row_bands
 
@@ -103,7 +104,7 @@ class Smoothness(Prior):
 def _analyse(modes: Floats, planes: Floats) -> Floats:
     """(plane, n) to the modes, followed by what they leave of each plane unless they span all: a tight frame."""
     count = len(modes)
-    result = np.empty((count + len(planes) * (count < len(planes)), planes.shape[1]), np.float32)
+    result = empty((count + len(planes) * (count < len(planes)), planes.shape[1]), np.float32)
     multiply(modes, planes, result[:count])
     if count < len(planes):
         multiply(modes.T, result[:count], result[count:])
@@ -114,11 +115,11 @@ def _analyse(modes: Floats, planes: Floats) -> Floats:
 @kernel
 def _synthesise(modes: Floats, values: Floats) -> Floats:
     """The adjoint of `_analyse`, which is also its inverse."""
-    count, result = len(modes), np.empty((modes.shape[1], values.shape[1]), np.float32)
+    count, result = len(modes), empty((modes.shape[1], values.shape[1]), np.float32)
     if count == len(values):
         multiply(modes.T, values, result)
         return result
-    excess = np.empty((count, values.shape[1]), np.float32)
+    excess = empty((count, values.shape[1]), np.float32)
     multiply(modes, values[count:], excess)
     for j in range(count):
         for i in range(excess.shape[1]):
@@ -140,7 +141,7 @@ def _subtract_from(first: Floats, second: Floats) -> None:
 def _pivots(guides: Floats, softness: Floats, leash: float) -> Floats:
     """The inverse pivots of softness g^2 + D^T D. The recurrence is on their excess over 1, which never cancels."""
     _, length, width = guides.shape
-    pivots, excess = np.empty((len(softness), length, width), np.float32), np.empty(width)
+    pivots, excess = empty((len(softness), length, width), np.float32), empty(width)
     for k in range(len(softness)):
         for i in range(width):
             excess[i] = 0.0
@@ -155,7 +156,7 @@ def _pivots(guides: Floats, softness: Floats, leash: float) -> Floats:
 def _prox(point: Floats, guide: Floats, softness: np.float32, pivots: Floats, out: Floats) -> None:
     """Thomas's algorithm, on all the lines of a band at once."""
     length, width = point.shape
-    carry = np.zeros(width, np.float32)
+    carry = zeros(width, np.float32)
     for j in range(length):
         for i in range(width):
             out[j, i] = carry[i] = (softness * guide[j, i] * point[j, i] + carry[i]) * pivots[j, i]
@@ -181,7 +182,7 @@ def _step(
 ) -> None:
     """For the band that begins at column `first`, or at that row if it is `transposed`."""
     (guides, softness, pivots), (planes, length, width) = system, centre.shape
-    band, copy = np.empty((planes, length * width), np.float32), np.empty((length, width), np.float32)
+    band, copy = empty((planes, length * width), np.float32), empty((length, width), np.float32)
     relaxation, weight = np.float32(RELAXATION), np.float32(share)
     for k in range(planes):
         for j in range(length):
