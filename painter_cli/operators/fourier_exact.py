@@ -8,6 +8,7 @@ sequences. So the folded image is first reduced to those, and a sample costs the
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -142,4 +143,7 @@ def exact_adjoint(values: Complexes, basis: Floats, waves: Floats, phase: Comple
             image[i, half - 1] *= 2
 
 
-_adjoint_alone = kernel(exact_adjoint)
+@kernel
+def _adjoint_alone(*arguments: Any) -> None:
+    """`exact_adjoint` for Python to call."""
+    exact_adjoint(*arguments)

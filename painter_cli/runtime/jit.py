@@ -1,7 +1,6 @@
 """Compilation of kernels by Numba."""
 
 import functools
-import inspect
 import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -24,10 +23,7 @@ def kernel(function: Function) -> Function:
 
     The machine code is kept on disk until the function, or a constant or kernel that it uses, changes. That cache
     reaches into Numba; with a version that it does not fit, the kernel is compiled in every run.
-
-    Given a subroutine, this returns a version of it that Python can call.
     """
-    function = inspect.unwrap(function)
     try:
         from painter_cli.runtime.jit_cache import cached_kernel
 

@@ -18,7 +18,7 @@ def test_every_kernel_is_compiled_once_and_no_run_adds_another(painter, tmp_path
     in_source = sorted(
         f"{path.stem}.{name}"
         for path in PACKAGE.rglob("*.py")
-        for name in re.findall(r"(?:^@kernel\ndef |= kernel\()(\w+)", path.read_text(), re.MULTILINE)
+        for name in re.findall(r"^@kernel\ndef (\w+)", path.read_text(), re.MULTILINE)
     )
     assert not painter("compile", env=environment).stderr
     assert cached() == in_source

@@ -19,7 +19,7 @@ def test_the_modulus_step_beats_every_modulus():
     v2, (weight, rho) = generator.uniform(-0.2, 1.2, count), 10 ** generator.uniform(-2, 10, (2, count))
     point[:20], weight[20:30] = 0, 0
     out = np.empty_like(point)
-    kernel(modulus_step)(point, v2, weight, rho, out)
+    kernel(modulus_step.__wrapped__)(point, v2, weight, rho, out)
 
     def cost(y):
         return weight * (np.abs(y) ** 2 - v2) ** 2 + rho * np.abs(y - point) ** 2
@@ -62,7 +62,7 @@ def test_von_mises_step_reaches_the_minimum_of_scipy(model):
         lambda v: cost(v[:count] + 1j * v[count : 2 * count], v[2 * count :]), np.r_[point.real, point.imag, free]
     )
     step, unknowns, out = PhaseStep(samples.phases, fit.slopes), np.r_[np.angle(point), free], point * 0
-    compiled = kernel(phase_step)
+    compiled = kernel(phase_step.__wrapped__)
     for _ in range(300):
         compiled(point, rho, out, *step.arguments(samples.phases.kappa, np.zeros(0), unknowns))
     assert cost(out, unknowns[count:]) == pytest.approx(best.fun, rel=1e-6)

@@ -7,6 +7,8 @@ About the middle of the grid the real parts see only the even part of the image,
 So G is two symmetric M x M blocks, whose inverses share one array.
 """
 
+from typing import Any
+
 import numpy as np
 
 from painter_cli.arrays import Complexes, Floats
@@ -122,7 +124,10 @@ def _correct(
         dual[m], values[m] = value * scale[m], target[m] - value * (1 / scale[m])
 
 
-_correct_alone = kernel(_correct)
+@kernel
+def _correct_alone(*arguments: Any) -> None:
+    """`_correct` for Python to call."""
+    _correct(*arguments)
 
 
 @subroutine
