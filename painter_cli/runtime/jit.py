@@ -33,6 +33,17 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
+def subroutine(function: Function) -> Function:
+    """Like `kernel`, for a function that only kernels call. It takes a fraction of the time to compile."""
+    try:
+        from painter_cli.runtime.jit_subroutine import linked_subroutine
+
+        return cast(Function, linked_subroutine(function, _OPTIONS))
+    except Exception as error:
+        logger.debug("Subroutines are compiled as kernels: %r", error)
+        return kernel(function)
+
+
 def _warn_of_no_cache(error: Exception) -> None:
     logger.debug("The kernel cache failed: %r", error)
     _warn_once()

@@ -13,7 +13,9 @@ import numpy as np
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.operators.fourier import FourierPlan
 from painter_cli.operators.fourier_gridded import radians
-from painter_cli.runtime.jit import kernel
+from painter_cli.runtime.jit import kernel, subroutine
+from painter_cli.runtime.jit_arrays import empty, zeros
+from painter_cli.runtime.jit_blas import multiply
 
 Convolution = tuple[Floats, Floats, Floats]
 
@@ -99,18 +101,19 @@ def _convolution(beam: Floats, basis: Floats, count: int) -> Convolution:
     return waves.astype(np.float32), waves.mT.astype(np.float32, order="C"), spectrum.astype(np.float32)
 
 
-@kernel
+@subroutine
 def _convolve(coordinates: Floats, convolution: Convolution, result: Floats) -> None:
     """Transform, multiply by the spectrum and transform back, in float32. `result` may be `coordinates`."""
     waves, transposed, spectrum = convolution
     _, count, rank = waves.shape
-    small, half = np.empty((rank, rank), np.float32), np.empty((count, rank), np.float32)
-    parts = np.empty((4, count, count), np.float32)
+    small, half = empty((rank, rank), np.float32), empty((count, rank), np.float32)
+    parts = empty((4, count, count), np.float32)
     for part in range(4):
         for j in range(rank):
             for i in range(rank):
                 small[j, i] = coordinates[part, j, i]
-        np.dot(np.dot(waves[part // 2], small, half), transposed[part % 2], parts[part])
+        multiply(waves[part // 2], small, half)
+        multiply(half, transposed[part % 2], parts[part])
     for j in range(count):
         for i in range(count):
             ee, eo, oe, oo = parts[0, j, i], parts[1, j, i], parts[2, j, i], parts[3, j, i]
@@ -118,13 +121,14 @@ def _convolve(coordinates: Floats, convolution: Convolution, result: Floats) -> 
             c, d = spectrum[0, j, i] * (oe + eo), spectrum[1, j, i] * (oe - eo)
             parts[0, j, i], parts[1, j, i], parts[2, j, i], parts[3, j, i] = b + a, c - d, c + d, b - a
     for part in range(4):
-        np.dot(transposed[part // 2], np.dot(parts[part], waves[part % 2], half), small)
+        multiply(parts[part], waves[part % 2], half)
+        multiply(transposed[part // 2], half, small)
         for j in range(rank):
             for i in range(rank):
                 result[part, j, i] = 0.5 * small[j, i]
 
 
-@kernel
+@subroutine
 def _inner(a: Floats, b: Floats) -> float:
     total = 0.0
     for i in range(a.size):
@@ -132,7 +136,7 @@ def _inner(a: Floats, b: Floats) -> float:
     return total
 
 
-@kernel
+@subroutine
 def _combine(result: Floats, a: Floats, factor: float, b: Floats) -> None:
     """result = a + factor b."""
     for i in range(a.size):
@@ -145,7 +149,7 @@ def _descend(
 ) -> None:
     """Improve `shift` in (I + exact + flux_rho flux flux^T) shift = right side, given its `residual`."""
     shape = shift.shape
-    spread, guess, direction, curved = np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    spread, guess, direction, curved = zeros(shape), zeros(shape), zeros(shape), zeros(shape)
     _convolve(flux, inverse, spread)
     last = 1.0
     for _ in range(steps):
