@@ -113,7 +113,7 @@ def _night_faults(plan: Plan, solved: SolvedSky) -> list[str]:
     faults = [fault for sky in (solved.visibility, *shapes) for fault in sign_faults(plan.blocks, sky, instrument)][:1]
     changes = (
         "the source changes between the dates, so one image mixes them; "
-        "image each date apart with data.mjd, or with painter batch --epoch-gap"
+        "image each date apart with data.mjd, or with painter batch --epoch-days"
     )
     return (faults or turn_faults(plan.blocks, solved.visibility, instrument)) + [changes] * bool(choices.variable)
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from painter_cli.assessment.stability import stability_faults
 
 from painter_cli.assessment.fit_faults import calibration_faults, fit_faults, outlier_cautions, sign_faults
 from painter_cli.assessment.image_faults import image_faults
 from painter_cli.assessment.misfits import Grouping, squares_of
-from painter_cli.assessment.stability import stability_faults
 from painter_cli.grid import Grid
 from painter_cli.model.binning import choose_planes
 from painter_cli.model.instrument import ErrorSizes, Instrument

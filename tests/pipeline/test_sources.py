@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
+from painter_cli.tuning.error_sizes import channel_scatter
+from painter_cli.tuning.start.source_search import find_sources
 from scipy import special
 
 from painter_cli.assessment.sources import measure_sources
 from painter_cli.config.schema import Config
 from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
-from painter_cli.tuning.error_sizes import channel_scatter
-from painter_cli.tuning.start.source_search import find_sources
 from tests.made import observed
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from painter_cli.tuning.weights.choice import PRIORS
 
 from painter_cli.config.schema import Config, DataConfig
 from painter_cli.errors import DivergedError
@@ -16,7 +17,6 @@ from painter_cli.solver.loop import COLUMNS, Schedule, Solver
 from painter_cli.solver.priors import base
 from painter_cli.solver.problem import Sky
 from painter_cli.solver.weights import Weights
-from painter_cli.tuning.weights.choice import PRIORS
 from tests.made import WAVE, coverage, image_of, observed, stars, visphi
 
 GRID = Grid(36, 0.45)

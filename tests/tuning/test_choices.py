@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from painter_cli.tuning.weights.choice import PRIORS, choose_weights, resolved
 
 from painter_cli.config.schema import RegularizationConfig
-from painter_cli.tuning.weights.choice import PRIORS, choose_weights, resolved
 
 KINDS = ("compact", "sharp", "smooth")
 

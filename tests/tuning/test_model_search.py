@@ -4,6 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from painter_cli.tuning.error_sizes import channel_scatter
+from painter_cli.tuning.start.model_fit import ModelFitter
+from painter_cli.tuning.start.moves import model_of, new_shape
+from painter_cli.tuning.start.parameters import Parameters
+from painter_cli.tuning.start.source_search import find_sources
 from scipy import optimize
 
 from painter_cli.config.schema import Config, SolverConfig
@@ -11,11 +16,6 @@ from painter_cli.model.binning import choose_planes
 from painter_cli.model.samples import build_samples
 from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
-from painter_cli.tuning.error_sizes import channel_scatter
-from painter_cli.tuning.start.model_fit import ModelFitter
-from painter_cli.tuning.start.moves import model_of, new_shape
-from painter_cli.tuning.start.parameters import Parameters
-from painter_cli.tuning.start.source_search import find_sources
 from tests.made import WAVE, observed, stars
 
 

@@ -4,6 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from painter_cli.tuning.start.moves import model_of, new_shape
+from painter_cli.tuning.start.trials import Trials
+from painter_cli.tuning.weights.choice import PRIORS, offered_kinds, scaled
+from painter_cli.tuning.weights.validation import CrossValidation
 
 from painter_cli.config.schema import Config
 from painter_cli.model.binning import choose_planes
@@ -13,10 +17,6 @@ from painter_cli.model.sky import SolvedSky
 from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.problem import Sky
-from painter_cli.tuning.start.moves import model_of, new_shape
-from painter_cli.tuning.start.trials import Trials
-from painter_cli.tuning.weights.choice import PRIORS, offered_kinds, scaled
-from painter_cli.tuning.weights.validation import CrossValidation
 from tests.made import WAVE, observed, stars
 
 BLOCKS = observed(stars(sigma=1.2), WAVE[::3], epochs=6)
