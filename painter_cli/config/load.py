@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from painter_cli.config.keys import KEYS, SECTIONS, BadValueError, Key
-from painter_cli.config.schema import Config
+from painter_cli.config.schema import MOST_SHAPES, Config
 from painter_cli.errors import ConfigError
 from painter_cli.text import read_text
 
@@ -191,6 +191,10 @@ def _build(values: _Values) -> Config:
         raise ConfigError('data.use must include "v2": phases alone cannot make an image')
     if config.uncertainty.samples == 1:
         raise ConfigError("uncertainty.samples must be 0 for no error map, or at least 2: one sample has no scatter")
+    if len(kinds := config.sources.kinds) > MOST_SHAPES:
+        raise ConfigError(f"sources.kinds names {len(kinds)} shapes, and at most {MOST_SHAPES} can be fitted")
+    if kinds.count("background") > min(len(kinds) - 1, 1) >= 0:
+        raise ConfigError('sources.kinds may name "background" only once, and only beside a shape that baselines see')
     _check_wavelets(config.regularization.wavelets)
     return config
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 Auto = Literal["auto"]
 PAPER_WAVELETS = ("haar", "db1", "db2", "db3", "db4", "db5", "db6", "db7", "db8")
+MOST_SHAPES = 4  # that describe one source
 
 
 def _key(default: Any, text: str, **limits: Any) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from painter_cli.arrays import Floats
+from painter_cli.config.schema import MOST_SHAPES
 from painter_cli.model.shapes import Profile, Shape, SourceModel
 from painter_cli.tuning.companions import chance_gain, descent_peaks, fringe_peaks
 from painter_cli.tuning.dataset import Dataset
@@ -19,7 +20,6 @@ Move = Callable[[Fit, Posterior], list[Fit]]
 """From a fit and the posterior about it to some guesses, of which the search keeps the best."""
 
 RESOLVED = 2.3  # resolution elements: a star of this diameter has its first null at about the longest baseline
-MOST_SHAPES = 4
 _STRETCH = ("stretch_1", "stretch_2")
 _FREE: dict[Profile, tuple[str, ...]] = {
     "star": ("diameter",),
