@@ -12,6 +12,7 @@ from painter_cli.assessment.fit_faults import calibration_faults
 from painter_cli.assessment.posterior import departures
 from painter_cli.model.field import LEAST_BASELINES, distinct_baselines
 from painter_cli.model.shapes import Shape, SourceModel
+from painter_cli.oifits.measurements import count_usable
 from painter_cli.tuning.companions import point_rows
 from painter_cli.tuning.dataset import Dataset
 from painter_cli.tuning.fit import Fit, Posterior
@@ -29,6 +30,9 @@ _SNAPSHOT_FIELD = 14  # resolution elements, of the field for which a snapshot's
 _PLACES = 48  # at which the faintest visible companion is worked out
 _STEP = 1e-2  # of a standard deviation, over which each value's slope is taken
 _STAR_COST = 20.0  # about what the evidence charges for a faint star's place, flux and colour
+_LOPSIDED = 0.1  # A ring with more skew than this has a bright side.
+
+HALF_TURN = "another solution fits about as well: the same after a half turn"
 
 Row = dict[str, float]
 
@@ -89,12 +93,14 @@ def _faults(data: Dataset, at: Posterior, fits: Sequence[Fit], moved: float) -> 
     extended = best.model.texture or any(shape.profile in ("gaussian", "ring") for shape in best.model.shapes)
     if extended and distinct_baselines(data.blocks, _SNAPSHOT_FIELD * data.resolution) < LEAST_BASELINES:
         faults.append("a snapshot cannot tell these extended shapes from others")
-    for rival in rivals:
-        if rival.score < _RIVAL and not alike(_main_shapes(rival.model), _main_shapes(best.model), data.resolution):
-            turned = alike(rival.model, best.model.turned(), data.resolution)
-            words = "the same after a half turn" if turned else rival.model
-            return [*faults, f"another solution fits about as well: {words}"]
-    return faults
+    main, turned = _main_shapes(best.model), best.model.turned()
+    close = [f.model for f in rivals if f.score < _RIVAL and not alike(_main_shapes(f.model), main, data.resolution)]
+    others = [model for model in close if not alike(model, turned, data.resolution)]
+    skewed = any(math.hypot(shape.skew_east, shape.skew_north) > _LOPSIDED for shape in main.shapes)
+    lopsided = skewed or not alike(main, main.turned(), data.resolution)
+    if len(others) < len(close) or (lopsided and not count_usable(data.blocks, "t3phi")):
+        faults.append(HALF_TURN)
+    return faults + [f"another solution fits about as well: {model}" for model in others[:1]]
 
 
 def _main_shapes(model: SourceModel) -> SourceModel:

@@ -11,13 +11,14 @@ from painter_cli.assessment.fit_faults import calibration_faults, fit_faults, ou
 from painter_cli.assessment.image_faults import image_faults
 from painter_cli.assessment.misfits import Grouping, calibration_table, misfit_table, squares_of
 from painter_cli.assessment.nights import sign_faults, turn_faults
+from painter_cli.assessment.sources import HALF_TURN
 from painter_cli.config.render import to_toml
 from painter_cli.grid import Grid
 from painter_cli.model.prediction import predict
 from painter_cli.model.problems import phase_centre
 from painter_cli.model.sky import SolvedSky
 from painter_cli.model.spectral_plan import SpectralPlan
-from painter_cli.oifits.measurements import Observation
+from painter_cli.oifits.measurements import Observation, count_usable
 from painter_cli.pipeline.choices import to_json
 from painter_cli.pipeline.plan import Plan
 from painter_cli.products.fit_points import fit_points
@@ -54,6 +55,9 @@ def assess(
     faults = fit_faults(calibrated, choices.layout.planes, grouping) or calibration_faults(
         instrument, list(given_sizes(config.calibration))
     )
+    # The search sees no VISPHI, but without closure phases its sky is turned to the side that VISPHI shows.
+    oriented = count_usable(blocks, "visphi") and not count_usable(blocks, "t3phi")
+    own_faults = [fault for fault in (sources.faults if sources else ()) if not (oriented and fault == HALF_TURN)]
     grid = _written_grid(choices.grid, solved)
     cube, draws, error = written.drawn(choices.grid), None, None
     if choices.fits:
@@ -85,7 +89,7 @@ def assess(
         fractions=_fractions(written, plan),
         observed=observed(observation),
         sources=_source_table(plan) if sources else {},
-        source_faults=(*observation.faults, *nights * (not sources.epochs), *sources.faults) if sources else (),
+        source_faults=(*observation.faults, *nights * (not sources.epochs), *own_faults) if sources else (),
         contrast_limit=sources.contrast_limit if sources else None,
         contrast_radius=sources.contrast_radius if sources else None,
         variable=choices.variable,
