@@ -23,7 +23,6 @@ _RIVALS = 3
 # The evidence is only as right as its priors, so rivals are weighed as if it were this share of itself.
 _DOUBT = 0.03
 _LINE_ERROR = 0.15  # The fit leaves out the lines, whose light is taken to be uncertain by this share.
-_MANTISSA = 9  # bits that are kept of each value, so that the draws compress
 
 
 def draws_of(data: Dataset, fits: Sequence[Fit], image: Floats, continuum: Floats, grid: Grid) -> tuple[Floats, float]:
@@ -50,8 +49,7 @@ def draws_of(data: Dataset, fits: Sequence[Fit], image: Floats, continuum: Float
     changes = frame.unshifted(changes + np.tensordot(shares.astype(np.float32), np.array(others, np.float32), 1))
     changes -= changes.mean(axis=0)
     error = math.sqrt(frame.power(changes) / (COUNT - 1) / frame.power(image))
-    fraction, exponent = np.frexp((image + changes).astype(np.float32))
-    return np.ldexp(np.rint(fraction * 2**_MANTISSA), exponent - _MANTISSA), float(f"{error:.3g}")
+    return (image + changes).astype(np.float32), float(f"{error:.3g}")
 
 
 def _picture(model: SourceModel, grid: Grid, lowest: float) -> Floats:

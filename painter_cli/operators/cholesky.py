@@ -10,19 +10,28 @@ from numba.extending import get_cython_function_address
 from painter_cli.arrays import Floats
 
 
+def factorised(matrix: Floats) -> Floats:
+    """A C-ordered float64 matrix, whose lower triangle is replaced by its Cholesky factor. The rest is not touched."""
+    return _in_place("dpotrf", matrix)
+
+
 def invert_lower(matrix: Floats) -> None:
-    """Replace the lower triangle of a C-ordered float64 matrix by that of its inverse. The rest is not touched."""
+    """Likewise, replace the lower triangle by that of the inverse."""
+    _in_place("dpotri", factorised(matrix))
+
+
+def _in_place(routine: str, matrix: Floats) -> Floats:
     _check(matrix, len(matrix))
-    size, failed = ctypes.c_int(len(matrix)), ctypes.c_int()
-    for name in ("dpotrf", "dpotri"):  # To Fortran, this triangle is the upper one.
-        _routine(name)(b"U", ctypes.byref(size), matrix.ctypes.data, ctypes.byref(size), ctypes.byref(failed))
-        if failed.value:
-            raise np.linalg.LinAlgError("the matrix is not positive definite")
+    size, failed = ctypes.byref(ctypes.c_int(len(matrix))), ctypes.c_int()
+    _routine(routine)(b"U", size, matrix.ctypes.data, size, ctypes.byref(failed))  # To Fortran, it is the upper one.
+    if failed.value:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return matrix
 
 
 def inverse_root(matrix: Floats) -> Floats:
     """The lower triangular R for which R^T R is the inverse of a positive definite matrix."""
-    root, failed = np.ascontiguousarray(np.linalg.cholesky(matrix), np.float64), ctypes.c_int()
+    root, failed = np.tril(factorised(np.array(matrix, np.float64))), ctypes.c_int()
     size = ctypes.byref(ctypes.c_int(len(root)))
     _routine("dtrtri", 6)(b"U", b"N", size, root.ctypes.data, size, ctypes.byref(failed))
     return root

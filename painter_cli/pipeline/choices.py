@@ -77,7 +77,9 @@ _BY_NAME: dict[str, Any] = {
 
 def to_json(value: Any) -> str:
     """Exactly, so that a run which is carried on gives the cube of an unbroken one."""
-    return json.dumps(_plain(value), separators=(",", ":"))
+    # Astropy is slow to write a long string, so the text is broken into lines after some of its commas.
+    items = json.dumps(_plain(value), separators=(",\n", ":")).split("\n")
+    return "\n".join("".join(items[first : first + 10]) for first in range(0, len(items), 10))
 
 
 def from_json(text: str) -> Any:

@@ -32,7 +32,9 @@ from painter_cli.tuning.weights import choose_weights
 
 logger = logging.getLogger(__name__)
 
-_EXPLAINS = 1.5  # the robust reduced chi-square up to which the search's sky is the prior image
+_EXPLAINS = (
+    1.5  # the robust reduced chi-square up to which the search's sky is the prior image; twice that with a field
+)
 _INTERPOLATION = 0.1  # what interpolation between the solved planes may add to that
 # Where the calibration terms reach their limits, the error bars are raised by this factor. The cube is poor in any case,
 # and a solver that chased what no sky explains would leave only noise.
@@ -40,7 +42,7 @@ _DISTRUST = 3.0
 # Real nights never quite agree. So a change that no moving star explains must gain this many times the price of a part,
 # unless no still sky is believable.
 _CHANGES = 2.0
-_SHOWN = 4  # candidates in the log
+_SHOWN = 4  # candidates that are logged, and kept for the draws
 
 
 def explore(
@@ -57,6 +59,7 @@ def explore(
     logger.info("Candidates, by how far twice their log-evidence is behind the best:")
     for fit in fits[:_SHOWN]:
         logger.info("  %6.0f  %s; misfit %.2f", fit.score, fit.model, fit.misfit)
+    warnings = _kind_cautions(data, fits[0], workers, progress)
     instrument, assumed = at.concluded()
     if calibration_faults(instrument, list(given := given_sizes(config.calibration))) and "factor" not in given:
         errors = {key: replace(own, factor=_DISTRUST * own.factor) for key, own in instrument.errors.items()}
@@ -69,14 +72,14 @@ def explore(
     radius = max(radius, 4 * data.resolution)
     averaged = average_channels(instrument.stretched(blocks), layout.planes, radius)
     coarse = SolvedSky(layout, first_sky(averaged, layout, light))
-    fitted = fits[0].misfit < _EXPLAINS
+    fitted = fits[0].misfit < _EXPLAINS * (2 if fits[0].model.texture else 1)
     # The search sees no VISPHI, so without closure phases its sky lacks whatever is lopsided.
     explained = fitted and not only_visphi
     rehearsal = Rehearsal.of(averaged, data, choose_weights(RegularizationConfig(), explained, bool(spectral.lines)))
     if not fitted and config.calibration.learn:
         coarse = progress.stage("errors", lambda: rehearsal.recalibrated(coarse))
     tests = config.calibration.test_visphi and config.data.visphi_sign == "auto"  # A given sign keeps VISPHI.
-    warnings, dropped = _smearing_cautions(instrument.smearing, config), []
+    warnings, dropped = warnings + _smearing_cautions(instrument.smearing, config), []
     for verdict in rehearsal.judge_visphi(coarse, workers) if config.calibration.learn or tests else []:
         if verdict.kept or only_visphi or not tests:
             coarse = with_errors(coarse, verdict.errors)
@@ -89,7 +92,16 @@ def explore(
             )
     sources = measure_sources(data, at, fits)
     return Explored(
-        coarse, light, explained, tuple(fits), radius, tuple(dropped), sources, tuple(warnings), assumed, variable
+        coarse,
+        light,
+        explained,
+        tuple(fits[:_SHOWN]),
+        radius,
+        tuple(dropped),
+        sources,
+        tuple(warnings),
+        assumed,
+        variable,
     )
 
 
@@ -135,6 +147,20 @@ def _oriented(fits: list[Fit], blocks: Sequence[Block], spectral: SpectralPlan) 
     phases, visibility = FreeTermFit(samples), fits[0].model.at(samples)
     same, turned = (np.log1p(phases.residuals(own) ** 2 / 16).sum() for own in (visibility, visibility.conj()))
     return fits if same <= turned else [replace(fit, model=fit.model.turned()) for fit in fits]
+
+
+def _kind_cautions(data: Dataset, fit: Fit, workers: Workers, progress: Progress) -> list[str]:
+    """If the user has named the kinds of shape, a free search says whether the data clearly prefer others."""
+    if not (kinds := data.config.sources.kinds):
+        return []
+    if sorted(fit.model.shapes[index].profile for index in fit.model.listed) != sorted(kinds):
+        return [f"sources.kinds: no such shapes fit the data, and the nearest that do are {fit.model}"]
+    free = replace(data, config=replace(data.config, sources=replace(data.config.sources, kinds=())))
+    rival = progress.stage("free", lambda: find_sky(free, workers, progress)[0])
+    fitter = precise(free, rival.model)
+    if (lead := fitter(fit, 3).score - fitter(rival, 3).score) < fitter.price(1):
+        return []
+    return [f"sources.kinds: the data prefer {rival.model}, by {lead:.0f} in twice the log-evidence"]
 
 
 def _smearing_cautions(smearing: float, config: Config) -> list[str]:

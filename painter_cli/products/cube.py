@@ -62,7 +62,9 @@ def _draws(solution: Solution) -> list[HDU]:
     if solution.draws is None:
         return []
     header = sky_header(solution.grid, solution.target)
-    packing = {"compression_type": "GZIP_2", "quantize_level": 0.0, "tile_shape": (1, *solution.draws.shape[1:])}
+    # A negative level is the step itself. Rounding to it moves less than 0.2 % of the flux, and no dither is added.
+    packing = {"quantize_level": -0.004 / solution.grid.size**2, "quantize_method": -1, "compression_type": "RICE_1"}
+    packing["tile_shape"] = (1, *solution.draws.shape[1:])
     return [fits.CompImageHDU(np.array(solution.draws, np.float32), header, "DRAWS", **packing)]
 
 

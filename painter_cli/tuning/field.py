@@ -111,14 +111,16 @@ class Field:
             np.sum(list(drawn.values()), axis=0),
             model.texture.factors(self._east, self._north, self._colour),
         )
-        changes = [smooth] if derivatives is None else [smooth, *self._by_shapes(model, free, shares, drawn, smooth)]
+        changes = {-1: smooth} | ({} if derivatives is None else self._by_shapes(model, free, shares, drawn, smooth))
+        images_of = np.array(list(changes.values()), np.float32)
         # The textured shapes' share of the flux changes from channel to channel within a plane.
         weight = model.fractions(samples.wave)[:, lit].sum(axis=1) / shares[:, lit].sum(axis=1)[samples.plane]
         for plane, own in enumerate(self._planes):
-            images = np.array([change[plane] for change in changes]) * (factors[plane] - 1)
+            images = images_of[:, plane] * (factors[plane] - 1)
             east, north = self._phasors[plane]
             rows = (images.reshape(-1, len(east)) @ east.view(np.float32)).view(np.complex64)
-            added = np.einsum("iys,ys->is", rows.reshape(len(images), *north.shape), north)
+            added = np.zeros((1 + len(free.start), north.shape[1]), np.complex64)
+            added[np.add(list(changes), 1)] = (rows.reshape(len(images), *north.shape) * north).sum(axis=1)
             total = np.maximum(1 + weight[own] * added[0, 0].real, 1e-6)  # A plane's first sample is its flux.
             visibility[own] = (visibility[own] + weight[own] * added[0]) / total
             if derivatives is not None:
@@ -142,9 +144,9 @@ class Field:
 
     def _by_shapes(
         self, model: SourceModel, free: Parameters, shares: Floats, drawn: dict[int, Floats], smooth: Floats
-    ) -> Floats:
-        """(parameter, plane, y, x): the derivatives of the textured shapes' image."""
-        slopes = np.zeros((len(free.start), *smooth.shape), np.float32)
+    ) -> dict[int, Floats]:
+        """The derivatives (plane, y, x) of the textured shapes' image, by the slot of each parameter that changes it."""
+        slopes = {}
         for (index, column), slot in np.ndenumerate(free.slots):
             share = shares[:, index, None, None]
             if slot >= 0 and column in (FLUX, INDEX):

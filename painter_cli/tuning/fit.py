@@ -14,7 +14,7 @@ import numpy as np
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.model.instrument import Instrument
 from painter_cli.model.shapes import SourceModel
-from painter_cli.operators.cholesky import inverse_root, solve_positive
+from painter_cli.operators.cholesky import factorised, inverse_root, solve_positive
 from painter_cli.tuning.dataset import Dataset
 from painter_cli.tuning.field import Field
 from painter_cli.tuning.noise import Noise, given_instrument
@@ -24,6 +24,7 @@ from painter_cli.tuning.shared import Shared
 _FIRST_DAMPING, _MOST_DAMPING = 1e-2, 1e3  # Levenberg-Marquardt's, as a share of each parameter's own curvature
 _FIELD_DAMPING = 300.0  # The field's modes are damped by this many times their prior instead.
 _UNMEASURED = 0.7  # The data say nothing of a value whose error is more than this share of its prior's.
+_HOPE = 0.7, 0.1  # what a fit may still gain for each datum after its first and second step, beyond the last one's gain
 _PROBES = 16  # random directions, which measure how much of the noise a fit takes up
 # Real errors are never quite as modelled, and any further part can fit a little of the difference. So each shape, the
 # field and the files' scales must take this share off the chi-square, and beat these odds besides.
@@ -57,10 +58,13 @@ class Fitter:
     def floored(self) -> Noise:
         return Noise(self.data, given_instrument(self.data), np.maximum(self.data.samples.v2.value, 0), self.floor)
 
-    def __call__(self, guess: Fit, steps: int, tolerance: float = 1e-3) -> Fit:
-        """At most `steps` of Levenberg-Marquardt, until one gains less than `tolerance` of the cost."""
+    def __call__(self, guess: Fit, steps: int, tolerance: float = 1e-3, rival: float = math.inf) -> Fit:
+        """At most `steps` of Levenberg-Marquardt, until one gains less than `tolerance` of the cost.
+
+        A fit with the field also stops once it has no hope of reaching the score `rival`.
+        """
         try:
-            return Posterior(self, guess).maximise(steps, tolerance)
+            return Posterior(self, guess).maximise(steps, tolerance, rival)
         except np.linalg.LinAlgError:  # A guess that has run wild only loses.
             return replace(guess, score=math.inf)
 
@@ -91,6 +95,7 @@ class Posterior:
         if self._field and self._spectrum:
             self._spread[self._modes] = self._field.spread(self._spectrum)
         self.visibility = self._visibility(self.values)
+        self._root: Floats | None = None
         if fitter.floor:
             self.noise = fitter.floored
         else:
@@ -148,7 +153,7 @@ class Posterior:
             by_shared[:, : stretches.shape[1]] = self.noise.rows(self.visibility, shared, changes)[:count, 1:]
         self._chi2, exact = self.noise.whiten(rows), rows if field else rows.astype(float)
         products = (exact.T @ exact).astype(float)
-        self._slope, self._curvature = products[0, 1:], products[1:, 1:]
+        self._slope, self._curvature, self._root = products[0, 1:], products[1:, 1:], None
         self._curvature.flat[:: len(self.values) + 1] *= 1 + 30 * np.finfo(exact.dtype).eps
 
     def _away(self, values: Floats) -> Floats:
@@ -162,7 +167,9 @@ class Posterior:
 
     def root(self) -> Floats:
         """R, for which R^T R is the posterior's covariance."""
-        return inverse_root(self._system())
+        if self._root is None:
+            self._root = inverse_root(self._system())
+        return self._root
 
     def absorbed(self, root: Floats) -> Floats:
         """The share of each kind of error that the fit takes for the sky."""
@@ -180,6 +187,18 @@ class Posterior:
         """The robust reduced chi-square."""
         return self._chi2 / len(self.fitter.data.value)
 
+    def gains(self, changes: Sequence[Complexes]) -> tuple[Floats, Floats]:
+        """For small amounts of each of these changes of the visibility: the best amount, and its curvature.
+
+        All the other unknowns may adjust. The posterior must have been linearised.
+        """
+        rows = self.noise.rows(self.visibility, self.shared, np.ascontiguousarray(np.transpose(changes), np.complex64))
+        self.noise.whiten(rows)
+        products, root = (self.rows.T @ rows[:, 1:]).astype(float), self.root()
+        curvature = np.square(rows[:, 1:], dtype=float).sum(axis=0) - ((root @ products[1:]) ** 2).sum(axis=0)
+        curvature = np.maximum(curvature, 1e-30)
+        return -(products[0] + self.remaining_step(root) @ products[1:]) / curvature, curvature
+
     def sky_rows(self, most: int) -> Floats:
         """(datum and term, unknown): the derivatives by the shapes and the field's `most` broadest modes, in their priors."""
         count = len(self.free.start) + (min(1 + self._field.greys, most) if self._field else 0)
@@ -191,14 +210,14 @@ class Posterior:
 
     def concluded(self) -> tuple[Instrument, tuple[str, ...]]:
         """The instrument as the solver is to take it, and the names of its values that are no more than their prior."""
-        root, last, data = self.root(), len(self.free.start) - 1, self.fitter.data
+        root, last = self.root(), len(self.free.start) - 1
         instrument, assumed = self.noise.concluded(self.visibility, self.shared, self.absorbed(root))
         if self._low[last] < self._high[last] and np.linalg.norm(root[:, last]) > _UNMEASURED * self._spread[last]:
             assumed.append("smearing")
         instrument = self._shared.folded_into(instrument, self.values[self._modes.stop :], self._lasting)
         return replace(instrument, smearing=round(instrument.smearing, 2)), tuple(assumed)
 
-    def maximise(self, steps: int, tolerance: float) -> Fit:
+    def maximise(self, steps: int, tolerance: float, rival: float) -> Fit:
         """Each step moves the unknowns. Every other one first moves the field's prior, and then the errors' sizes."""
         damping, learns = _FIRST_DAMPING, not self.fitter.floor and self.fitter.data.config.calibration.learn
         calm = 0
@@ -210,6 +229,10 @@ class Posterior:
             gain, damping = self._step(damping)
             if step == steps - 1 or (calm := (calm + 1) * (gain < tolerance)) > (learns or bool(self._field)):
                 break
+            if self._field and step < 2 and rival < math.inf:
+                fit, count = self._scored(), len(self.fitter.data.value)
+                if fit.score - count * (_HOPE[step] + min(gain, 1)) > rival:
+                    return fit
             if root is not None and learns:
                 absorbed, before = self.absorbed(root), self.noise.log_determinant
                 for _ in range(2):
@@ -249,7 +272,7 @@ class Posterior:
         # A misfit that the errors cannot explain is taken for a further, unknown factor on them.
         score = count * (mean if mean < 1 else 1 + math.log(mean)) + self.noise.log_determinant
         system = self._system((max(mean, 1) - 1) * self._spread**-2.0) / max(mean, 1)
-        score += 2 * np.log(np.linalg.cholesky(system).diagonal() * self._spread).sum()
+        score += 2 * np.log(factorised(system).diagonal() * self._spread).sum()
         instrument = replace(self._guess.instrument, smearing=model.smearing)
         parts = len(model.shapes) + bool(instrument.scales) / 2  # The haze pays for the field.
         parts += sum(name in s.free for s in model.shapes if s.profile == "star" for name in ("width", "stretch_1")) / 3

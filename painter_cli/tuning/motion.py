@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
 from painter_cli.arrays import Floats
 from painter_cli.dates import NIGHT_GAP_DAYS, spans
@@ -20,6 +19,7 @@ from painter_cli.runtime.workers import Workers
 from painter_cli.tuning.dataset import Dataset
 from painter_cli.tuning.fit import Fit, Fitter, Posterior
 from painter_cli.tuning.noise import given_instrument
+from painter_cli.tuning.propose import RESOLVED
 from painter_cli.tuning.search import SHAPE_MOVES, TIGHT, Search, finish, precise, race, shapes_alone
 
 _HOUR = 1 / 24
@@ -43,7 +43,8 @@ def change_evidence(at: Posterior) -> float:
     if np.ptp(data.mjd) < _HOUR:
         return 0.0
     starts = [first for first, _ in spans(np.unique(data.mjd).tolist(), NIGHT_GAP_DAYS)]
-    order = stats.rankdata(np.searchsorted(starts, data.mjd, "right") if len(starts) > 1 else data.mjd)
+    dates = np.searchsorted(starts, data.mjd, "right") if len(starts) > 1 else data.mjd
+    order = sum(np.searchsorted(np.sort(dates), dates, side) for side in ("left", "right"))  # twice each date's rank
     drift, rows, root = ((order - order.mean()) / order.std())[at.noise.datum], at.rows, at.root()
     gains, misfit = [0.0], max(at.misfit, 1)
     for weight in (drift, drift**2 - 1)[: 1 if len(starts) == 2 else 2]:
@@ -60,16 +61,17 @@ def change_evidence(at: Posterior) -> float:
 def find_motion(data: Dataset, still: Fit, changes: bool, workers: Workers) -> list[Fit]:
     """As `find_sky`, with a star that moves. There are none unless the best beats the `still` fit.
 
-    Unless the source is known to have `changes`, the search gives up as soon as a moving star does not help much.
+    Unless the source is known to have `changes`, only stars without surroundings are tried, and briefly.
     """
     data, entries = replace(data, timed=True), list[Fit]()
     search = Search(Fitter(data.reduced(1, data.radius / 3, _MOST_V2), TIGHT), workers)
     for dates in _schedules(data.mjd):
         parts = [_part(data, dates, date) for date in range(len(dates))]
-        seeds = [_bare(still.model)]
+        seeds = [_bare(still.model)] * changes
         for part in sorted(filter(None, parts), key=lambda own: -len(own.terms.starts))[:_SEEDS]:
-            found = [fit.model for fit in shapes_alone(part, workers) if _companions(fit.model)]
-            seeds += found[:1] + [model for model in found[1:] if len(model.shapes) == 2][:1]
+            found = [fit for fit in shapes_alone(part, workers) if _companions(fit.model) and fit.misfit < _PROMISING]
+            found = found[:1] + [fit for fit in found[1:] if len(fit.model.shapes) == 2][:1]
+            seeds += [fit.model for fit in found if changes or _only_stars(fit.model, data.resolution)]
         guesses = [Fit(seed, given_instrument(data)) for seed in seeds if _companions(seed)]
         for _ in range(2):  # The second time, the shapes have been fitted to all the dates.
             tracked = workers.map(lambda fit: _tracked(fit, dates, parts, data), guesses)  # noqa: B023
@@ -110,6 +112,10 @@ def _bare(model: SourceModel) -> SourceModel:
     return replace(model, shapes=tuple(replace(model.shapes[i], textured=False) for i in model.listed), texture=None)
 
 
+def _only_stars(model: SourceModel, resolution: float) -> bool:
+    return all(s.profile in ("star", "background") and s.diameter < 2 * RESOLVED * resolution for s in model.shapes)
+
+
 def _companions(model: SourceModel) -> list[int]:
     """The stars but the first, the brightest first."""
     stars = [index for index, shape in enumerate(model.shapes) if index and shape.profile == "star"]
@@ -137,7 +143,7 @@ def _best_place(model: SourceModel, index: int, part: Dataset) -> Floats:
     samples, (baselines, legs, signs), resolution = data.samples, data.legs, data.resolution
     wanted = 2.2 * math.hypot(star.east, star.north) / resolution + 5
     centre = np.zeros(2) if wanted < _GRID_REACH else star.position
-    steps = np.arange(-(reach := min(wanted, _GRID_REACH)), reach, 0.3) * resolution
+    steps = np.arange(-(reach := min(wanted, _GRID_REACH)), reach, 0.35) * resolution
     own = model.fractions(samples.wave)[:, index] * model.alone(star).at(samples)
     rest, shifts = (model.at(samples) - own).astype(np.complex64), (centre - star.position)[:, np.newaxis] + steps
     east, north = (

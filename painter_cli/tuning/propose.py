@@ -10,7 +10,7 @@ from scipy import special
 
 from painter_cli.arrays import Floats
 from painter_cli.model.shapes import Profile, Shape, SourceModel
-from painter_cli.tuning.companions import chance_gain, descent_peaks, fringe_peaks
+from painter_cli.tuning.companions import descent_peaks, fringe_peaks
 from painter_cli.tuning.dataset import Dataset
 from painter_cli.tuning.field import blank_texture
 from painter_cli.tuning.fit import Fit, Posterior
@@ -119,9 +119,15 @@ def is_possible(model: SourceModel) -> bool:
 
 def _added(fit: Fit, at: Posterior, shapes: Sequence[Shape], count: int) -> list[Fit]:
     """The fit plus each of the `count` most promising of those shapes, at its best share of the flux."""
+    if not shapes or len(fit.model.listed) >= MOST_SHAPES:
+        return []
     found, base, scales = [], at.visibility, at.shared
-    for shape in shapes if len(fit.model.listed) < MOST_SHAPES else ():
-        change = fit.model.alone(shape).at(at.fitter.data.samples) - base
+    changes = [fit.model.alone(shape).at(at.fitter.data.samples) - base for shape in shapes]
+    if fit.model.texture and not at.fitter.data.config.sources.kinds:  # A fit with the field is too slow to waste.
+        amounts, curvatures = at.gains(changes)
+        useful = np.flatnonzero(np.maximum(amounts, 0) ** 2 * curvatures > at.fitter.price(1) / 4)
+        shapes, changes = [shapes[index] for index in useful], [changes[index] for index in useful]
+    for shape, change in zip(shapes, changes, strict=True):
         misfit, share = min((at.noise.misfit(base + share * change, scales), share) for share in _SHARES)
         misfit += 4 * math.log1p(math.hypot(*shape.position) / at.fitter.data.resolution)  # as the evidence charges
         found.append((misfit, replace(fit, model=fit.model.plus(replace(shape, flux=share)))))
@@ -137,8 +143,6 @@ def companion(profile: Profile, elements: float, count: int) -> Move:
     def move(fit: Fit, at: Posterior) -> list[Fit]:
         data = at.fitter.data
         radius = data.radius if profile == "star" else min(data.radius, data.largest)
-        if fit.model.texture and chance_gain(at) < at.fitter.price(1):  # A fit with the field is too slow to waste.
-            return []
         places = [descent_peaks(at, radius, 3 * count)]
         if at.fitter.floor:
             fringes = fringe_peaks(at, radius, 2 * count)

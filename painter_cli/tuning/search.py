@@ -62,13 +62,13 @@ class Search:
         """By score, and each model once."""
         return self.ranked(self.workers.map(lambda guess: self._fit(guess, steps, tolerance), guesses))
 
-    def _fit(self, guess: Fit, steps: int, tolerance: float = 1e-3) -> Fit:
+    def _fit(self, guess: Fit, steps: int, tolerance: float = 1e-3, rival: float = math.inf) -> Fit:
         model = propose.tidied(guess.model, self.fitter.data.resolution)
-        return self.fitter(replace(guess, model=model), steps, tolerance)
+        return self.fitter(replace(guess, model=model), steps, tolerance, rival)
 
     def best_of(self, guesses: Sequence[Fit], rival: float = math.inf) -> list[Fit]:
         """Each guess gets a few steps. The best gets more, if it may yet beat the score `rival`."""
-        quick = self.ranked([self._fit(guess, 4 if guess.model.texture else 6, 3e-3) for guess in guesses])
+        quick = self.ranked([self._fit(guess, 4 if guess.model.texture else 6, 3e-3, rival) for guess in guesses])
         if not quick or quick[0].score > rival + self.fitter.price(quick[0].misfit) / 3 or quick[0].model.texture:
             return quick
         return self.ranked([self._fit(quick[0], 20), *quick])
@@ -86,6 +86,9 @@ class Search:
     def _children(self, parent: Fit, moves: Sequence[Move]) -> list[Fit]:
         """The parent is fitted further too, since a child must not win merely by having had more steps."""
         at = Posterior(self.fitter, parent)
+        if at.has_field:
+            at.linearise()
+            at.root()
         guesses = self.workers.map(lambda move: move(parent, at), moves)
         found = self.workers.map(lambda own: self.best_of(own, parent.score), [[parent] * any(guesses), *guesses])
         parent = min([parent, *found[0]], key=lambda fit: fit.score)
