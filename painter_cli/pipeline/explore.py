@@ -75,7 +75,11 @@ def explore(
     fitted = fits[0].misfit < _EXPLAINS * (2 if fits[0].model.texture else 1)
     # The search sees no VISPHI, so without closure phases its sky lacks whatever is lopsided.
     explained = fitted and not only_visphi
-    rehearsal = Rehearsal.of(averaged, data, choose_weights(RegularizationConfig(), explained, bool(spectral.lines)))
+    rehearsal = Rehearsal.of(
+        averaged,
+        data,
+        choose_weights(RegularizationConfig(), explained, bool(spectral.lines), bool(spectral.in_line.any())),
+    )
     if not fitted and config.calibration.learn:
         coarse = progress.stage("errors", lambda: rehearsal.recalibrated(coarse))
     tests = config.calibration.test_visphi and config.data.visphi_sign == "auto"  # A given sign keeps VISPHI.

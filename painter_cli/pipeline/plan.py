@@ -99,7 +99,10 @@ def plan_run(
         )
     support = make_support(image, mask, layout.grid, layout.planes)
     weights = choose_weights(
-        config.regularization, bool(explored and automatic and explored.explained), bool(spectral.lines)
+        config.regularization,
+        bool(explored and automatic and explored.explained),
+        bool(spectral.lines),
+        bool(spectral.in_line.any()),
     )
     config = replace(
         config,

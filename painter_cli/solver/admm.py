@@ -28,7 +28,7 @@ _FLUX_PENALTY = 3.0  # The penalty of a plane's flux is this many times the sum 
 _LEAST_INFORMATION = 1e-3  # of the median, so that a sample which the data hardly touch still has a penalty
 # This is the priors' penalty for a cube that is held to a prior image, in units of the data's curvature. A high one
 # settles the dark sky sooner, and a low one lets the lines, which that image lacks, grow sooner.
-_HELD_PENALTY, _PENALTY_WITH_LINES = 15.0, 1.5
+_HELD_PENALTY, _PENALTY_WITH_LINES = 15.0, 1.0
 _PENALTY_PER_PIXEL = 4.0  # The priors' penalty is this, times the source's area and the noise scale.
 
 

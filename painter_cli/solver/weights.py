@@ -10,7 +10,7 @@ from painter_cli.solver.priors.total_variation import TotalVariation
 from painter_cli.solver.problem import Problem
 
 # The prior image has already been fitted to the data, so the mean image may leave it by about this many errors only.
-_HOLD = 1.0
+_HOLD = 0.3
 _STIFFEST = 300.0  # times the data's curvature. The dark sky is held no harder, as that only slows the solver.
 _LEASH = 2.0  # resolution elements, beyond which a departure from the prior image costs by its size and not its slope
 

@@ -20,7 +20,7 @@ from painter_cli.tuning.noise import NAMES, TYPICAL, Noise, given_instrument, gi
 
 _ITERATIONS = 125
 _AGREES = 1.3  # reduced chi-square of a VISPHI that the sky predicts without having seen it
-_FITTED = 2.0  # that up to which it counts as fitted once the cube has seen it
+_FITTED = 3.0  # that up to which it counts as fitted once the cube has seen it
 _EXPLAINED = 0.7  # It also counts as fitted if the cube takes this share off its excess chi-square.
 _HARM = 1.15  # factor on the misfit of V2 and T3PHI, beyond its noise
 _ABSORBED = 0.2  # share of the errors that a freely solved cube is taken to have fitted

@@ -13,7 +13,7 @@ from painter_cli.tuning.noise import LARGEST
 _LASTING = (("v2", "gain"), ("t3phi", "offset"), ("v2", "tilt"))  # in the order of the dataset's `lasting_terms`
 _LARGEST = np.array([getattr(LARGEST, name) for _, name in _LASTING])
 _LEAST = 0.003  # of the largest size, from which one can still grow again
-_USUAL = 0.1  # of the largest size: the standard deviation of the lasting errors' sizes themselves
+_USUAL = 0.15  # of the largest size: the standard deviation of the lasting errors' sizes themselves
 _NEGLIGIBLE = 0.06  # of the largest size, below which the solver need not know of a lasting error
 
 
