@@ -62,7 +62,8 @@ def _check_end(path: Path, hdus: fits.HDUList, stream: IO[bytes], size: int) -> 
     Some writers leave out the last padding. A file that ends within it was cut, and may have lost whole tables.
     """
     place = hdus[-1].fileinfo()
-    needed = place["datLoc"] + hdus[-1].size
+    # The size of a compressed image is that of its pixels, not that of what the file holds.
+    needed = place["datLoc"] + (place["datSpan"] if isinstance(hdus[-1], fits.CompImageHDU) else hdus[-1].size)
     if needed > size:
         raise InputError(f"{path}: truncated FITS file: it has {size} bytes, and its headers call for {needed}")
     if needed < size < (padded := place["datLoc"] + place["datSpan"]):

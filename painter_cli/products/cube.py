@@ -55,7 +55,7 @@ def cube_hdus(solution: Solution, extras: Extras) -> list[HDU]:
     primary, *images = image_hdus(solution, extras)
     primary.header.extend(_run_cards(solution))
     solution = replace(solution, warnings=tuple(dict.fromkeys(solution.warnings + extras.warnings)))
-    return [primary, *images, *_records(solution), *_draws(solution)]
+    return [primary, *images, *_draws(solution), *_records(solution)]
 
 
 def _draws(solution: Solution) -> list[HDU]:
