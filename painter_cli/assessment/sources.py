@@ -30,6 +30,7 @@ _SNAPSHOT_FIELD = 14  # resolution elements, of the field for which a snapshot's
 _PLACES = 48  # at which the faintest visible companion is worked out
 _STEP = 1e-2  # of a standard deviation, over which each value's slope is taken
 _STAR_COST = 20.0  # about what the evidence charges for a faint star's place, flux and colour
+_MARGIN = 1.5  # standard deviations of noise by which that star must clear its cost; set by injecting stars
 _LOPSIDED = 0.1  # A ring with more skew than this has a bright side.
 
 HALF_TURN = "another solution fits about as well: the same after a half turn"
@@ -59,6 +60,10 @@ def measure_sources(data: Dataset, at: Posterior, fits: Sequence[Fit]) -> Source
     steps, scale = departures(at), _wavelength_error(data)
     columns = {"KIND": np.array([model.shapes[index].profile for index in order])}
     columns |= _with_errors(at, steps, scale, partial(_source_rows, order=order))
+    # A star that has shrunk during the search still has a darkening, which is then only its prior.
+    small = np.array([model.shapes[index].diameter < data.resolution for index in order])
+    for name in ("LIMB_DIAMETER", "LIMB_DIAMETER_ERR", "DARKENING", "DARKENING_ERR"):
+        columns[name][small] = np.nan
     sources = Sources(model, tuple(order), columns, tuple(faults), None)
     if moving := [
         row
@@ -183,9 +188,11 @@ def _contrast_limit(data: Dataset, best: Fit) -> tuple[float, float]:
     at = Posterior(wide(data, best.model), best)
     at.linearise()
     radius, turns = at.fitter.data.radius, np.arange(_PLACES) * np.pi * (3 - math.sqrt(5))
-    radii = np.geomspace(2 * data.resolution, radius, _PLACES)[:, np.newaxis]
+    radii = np.linspace(2 * data.resolution, radius, _PLACES)[:, np.newaxis]
     changes = point_rows(at, radii * np.column_stack([np.sin(turns), np.cos(turns)]))[:, 1:]
     taken = at.root() @ (at.rows[:, 1:].T @ changes.astype(np.float32))  # what the rest of the fit would absorb
     information = float(np.quantile((changes**2).sum(axis=0) - (taken**2).sum(axis=0), 0.1))
     needed = _STAR_COST + at.fitter.price(best.misfit) + faint_star_charge(at, best.misfit)
-    return (math.sqrt(needed) + 1) / math.sqrt(max(information, 1e-30)), radius
+    # A fit without the star raises the errors instead, and so loses only the logarithm of its misfit.
+    needed = (count := len(at.fitter.data.value)) * math.expm1(min(needed / count, 10))
+    return (math.sqrt(needed) + _MARGIN) / math.sqrt(max(information, 1e-30)), radius
