@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ _DARKENED = 1.6  # From this diameter on, in resolution elements, a star's limb 
 _INCLINATIONS = [(0.0, 0.0), *((0.22 * np.cos(turn), 0.22 * np.sin(turn)) for turn in np.arange(6) * np.pi / 3)]
 _SHARES = (0.003, 0.02, 0.1, 0.3)  # of the flux, tried for each new shape
 _SURFACE = 1.3  # times a star's diameter
+_OVERLAP = 0.85  # of the sum of their radii: two resolved stars that are nearer than this are one
 _NEARLY = 1.5  # times the best misfit
 _GRID_DATA = 300  # V2 against which a grid of sizes is ranked
 _LEAST_WINDOW, _WIDEST_WINDOW = 9, 48  # resolution elements, of the side of the field's window
@@ -104,17 +106,16 @@ def tidied(model: SourceModel, resolution: float) -> SourceModel:
     return model
 
 
-def is_possible(model: SourceModel) -> bool:
-    """Stars are opaque. What lies on one and is not much wider is its surface, and that is the field's to describe."""
+def is_possible(model: SourceModel, resolution: float) -> bool:
+    """Stars are opaque. What lies on one and is not much wider is its surface, which is the field's to describe."""
     shapes = [model.shapes[index] for index in model.listed if model.shapes[index].profile != "background"]
-    return not any(
-        star.profile == "star"
-        and other is not star
-        and math.dist(star.position, other.position) < star.diameter / 2
-        and other.reach < _SURFACE * star.diameter
-        for star in shapes
-        for other in shapes
-    )
+
+    def lies_on(star: Shape, other: Shape) -> bool:
+        both = other.profile == "star" and star.diameter > _DARKENED * resolution
+        limit = max(star.diameter, _OVERLAP * (star.diameter + other.diameter) * both) / 2
+        return math.dist(star.position, other.position) < limit and other.reach < _SURFACE * star.diameter
+
+    return not any(lies_on(star, other) for star, other in permutations(shapes, 2) if star.profile == "star")
 
 
 def _added(fit: Fit, at: Posterior, shapes: Sequence[Shape], count: int) -> list[Fit]:

@@ -105,7 +105,11 @@ class Search:
     def ranked(self, fits: Sequence[Fit]) -> list[Fit]:
         kept: list[Fit] = []
         for fit in sorted(
-            (fit for fit in fits if math.isfinite(fit.score) and propose.is_possible(fit.model)),
+            (
+                fit
+                for fit in fits
+                if math.isfinite(fit.score) and propose.is_possible(fit.model, self.fitter.data.resolution)
+            ),
             key=lambda fit: fit.score,
         ):
             if not any(self._same(fit.model, other.model) for other in kept):
