@@ -21,7 +21,7 @@ COUNT = 24
 _STEP = 0.02  # of a draw, over which the image's change is taken as linear; a whole one would inflate the dark sky
 _RIVALS = 3
 # The evidence is only as right as its priors, so rivals are weighed as if it were this share of itself.
-_DOUBT = 0.03
+_DOUBT = 0.07
 _LINE_ERROR = 0.15  # The fit leaves out the lines, whose light is taken to be uncertain by this share.
 
 
