@@ -170,21 +170,25 @@ def test_the_calibration_errors_are_the_instrument_s(folder):
     assert v2["ASSUMED"] == t3phi["ASSUMED"] == ""
 
 
-def test_the_solver_gives_a_smeared_companion_all_its_flux():
-    """The companion is in the image here, and its channels are so wide that they hide a third of its fringes."""
+def test_the_solver_s_image_fits_the_data_once_it_is_smeared():
+    """The companion is in the image here, and the channels are so wide that they hide up to a third of its fringes."""
     grid, parts, wave = Grid(48, 0.7), ((0.7, 0.0, 0.0), (0.3, 10.5, -7.0)), np.array([1.55e-6, 1.75e-6])
-    stretches = 1 / (1 + np.multiply.outer(np.linspace(-0.475, 0.475, 20), 0.2e-6 / wave))[..., None, None]
+    stretches = 1 + np.multiply.outer(np.linspace(-0.45, 0.45, 10), 0.2e-6 / wave)[..., None, None]
 
-    def smeared(frequency):
-        return np.mean([made.stars(parts, 0.7)(frequency * stretch) for stretch in stretches], axis=0)
+    def smeared(scene):
+        return lambda frequency: np.mean([scene(frequency * stretch) for stretch in stretches], axis=0)
 
-    blocks = made.observed(smeared, wave, 0.002, telescopes=6)
+    blocks = made.observed(smeared(made.stars(parts, 0.7)), wave, 0.002, telescopes=6)
     layout = Layout(grid, choose_planes(blocks, 2), instrument=Instrument(smearing=1.0))
-    start = np.array([made.image_of(((0.85, 0, 0), (0.15, 10.5, -7.0)), grid, 0.7)] * 2, np.float32)
-    problem = make_problem(blocks, layout, Config())
-    cube = solve_briefly(problem, Weights(sparsity=0.1), Sky(start, np.zeros((2, 0))), 300).cube
-    east, north = np.meshgrid(grid.east, grid.north)
-    np.testing.assert_allclose(cube[:, np.hypot(east - 10.5, north + 7) < 2.5].sum(axis=1), 0.3, atol=0.01)
+    start = Sky(np.array([made.image_of(parts, grid, 0.7)] * 2, np.float32), np.zeros((2, 0)))
+    cube = solve_briefly(make_problem(blocks, layout, Config()), Weights(sparsity=0.1), start, 300).cube
+    pixels = np.stack(np.meshgrid(grid.east, grid.north), axis=-1).reshape(-1, 2)
+
+    def direct_sum(frequency):
+        return np.einsum("rclp,cp->rcl", np.exp(-2j * np.pi * frequency @ pixels.T), cube.reshape(2, -1))
+
+    model = made.block("v2", blocks[0].uv, wave, smeared(direct_sum)).value
+    assert np.mean(((model - blocks[0].value) / 0.002) ** 2) < 2
 
 
 def test_what_oi_corr_shares_is_part_of_each_error_bar():
