@@ -167,7 +167,8 @@ def _with_errors(at: Posterior, steps: Floats, scale: float, rows_of: Callable[[
 
     best, steps = table(at.values), _STEP * steps
     # A step is taken both ways, since on one side a diameter of 0 cannot shrink.
-    changed, columns, slopes = [[table(at.values + sign * step) for step in steps] for sign in (1, -1)], {}, {}
+    changed = [[table(at.values + sign * step) for step in steps] for sign in (1, -1)]
+    columns, slopes = dict[str, Floats](), dict[str, Floats]()
     for name, value in best.items():
         both = np.array([[own[name] - value for own in side] for side in changed])
         both = (both + _ANGLES[name] / 2) % _ANGLES[name] - _ANGLES[name] / 2 if name in _ANGLES else both

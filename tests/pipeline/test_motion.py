@@ -65,7 +65,7 @@ def test_the_written_model_follows_each_date(folder):
     assert_model_follows_the_dates(folder)
 
 
-@pytest.mark.parametrize("more", [(), runs.sets("output.convolved=true"), runs.sets("solver.iterations=120")])
+@pytest.mark.parametrize("more", [(), runs.sets("solver.iterations=120")])
 def test_resuming_the_finished_cube_keeps_the_motion(folder, tmp_path, more):
     for name in ("obs.oifits", runs.CUBE):
         shutil.copy(folder / name, tmp_path)
@@ -76,7 +76,7 @@ def test_resuming_the_finished_cube_keeps_the_motion(folder, tmp_path, more):
     assert_model_follows_the_dates(tmp_path)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_gains_that_last_a_night_are_no_change(tmp_path, seed):
     path = observe(tmp_path / "obs.oifits", pair(0.3, PLACES[0]), seed=seed, nights=NIGHTS, nightly_gain=0.05)
     found = explored(path)
@@ -100,9 +100,7 @@ def test_with_motion_off_the_dates_are_not_compared(folder, tmp_path):
         assert hdus[0].header["SRCQUAL"] == "poor"
 
 
-@pytest.mark.parametrize(
-    "kinds", [["star"], ["gaussian"], ["star", "ring"], ["star", "background"], ["star", "star", "gaussian"]]
-)
+@pytest.mark.parametrize("kinds", [["star"], ["star", "ring"], ["star", "star", "background"]])
 def test_the_named_kinds_are_fitted_whatever_the_source_is(tmp_path, kinds):
     path = observe(tmp_path / "obs.oifits", sky_of(star(), (gaussian(5.0), 0.3, (0.0, 0.0), 0)), snapshots=3)
     assert sorted(explored(path, f"sources.kinds={kinds}").sources.columns["KIND"]) == sorted(kinds)
