@@ -26,7 +26,7 @@ def departures(at: Posterior, random: bool = False) -> Floats:
         noise += repeated * (generator.standard_normal((DIRECTIONS, len(phases)), np.float32) @ phases) @ root.T
         steps = (noise @ root + np.outer(generator.standard_normal(DIRECTIONS), remaining)) / math.sqrt(DIRECTIONS)
     else:
-        again = repeated * np.linalg.qr(phases.astype(float) @ root.T, mode="r") @ root if len(phases) else root[:0]
+        again = repeated * np.linalg.qr(phases.astype(float) @ root.T).R @ root if len(phases) else root[:0]
         steps = np.vstack([root, again, remaining])
     return steps * math.sqrt(max(at.misfit, 1))
 
