@@ -50,8 +50,8 @@ def explore(
 ) -> Explored:
     """This depends on the data, the seed and the components asked for, but not on the grid or the weights."""
     logger.info("Fitting shapes, a random field and the calibration errors to the data.")
-    data = Dataset.of(blocks, spectral, config)
-    fits, at, variable = _best_sky(data, workers, progress)
+    data = Dataset.of(blocks, spectral, config, workers)
+    fits, at, variable = _best_sky(data, progress)
     data = replace(data, timed=bool(fits[0].model.dates))
     if only_visphi := bool(count_usable(blocks, "visphi")) and not count_usable(blocks, "t3phi"):
         fits = _oriented(fits, blocks, spectral)
@@ -59,7 +59,7 @@ def explore(
     logger.info("Candidates, by how far twice their log-evidence is behind the best:")
     for fit in fits[:_SHOWN]:
         logger.info("  %6.0f  %s; misfit %.2f", fit.score, fit.model, fit.misfit)
-    warnings = _kind_cautions(data, fits[0], workers, progress)
+    warnings = _kind_cautions(data, fits[0], progress)
     instrument, assumed = at.concluded()
     if calibration_faults(instrument, list(given := given_sizes(config.calibration))) and "factor" not in given:
         errors = {key: replace(own, factor=_DISTRUST * own.factor) for key, own in instrument.errors.items()}
@@ -119,14 +119,14 @@ def _believable(fit: Fit) -> bool:
     return fit.misfit < _EXPLAINS and not calibration_faults(fit.instrument, [])
 
 
-def _best_sky(data: Dataset, workers: Workers, progress: Progress) -> tuple[list[Fit], Posterior, bool]:
+def _best_sky(data: Dataset, progress: Progress) -> tuple[list[Fit], Posterior, bool]:
     """The candidates, the posterior about the first, and whether the source changes."""
-    fits = find_sky(data, workers, progress)
+    fits = find_sky(data, progress)
     at = _posterior(data, fits[0])
     change = change_evidence(at) if data.config.sources.motion else 0.0
     if data.config.sources.motion and (change > 1 or not _believable(fits[0])):
         logger.info("Looking for a star that moves.")
-        moving = list(progress.stage("motion", lambda: find_motion(data, fits[0], change > 1, workers)))
+        moving = list(progress.stage("motion", lambda: find_motion(data, fits[0], change > 1)))
         if moving and _believable(moving[0]):
             return moving, _posterior(data, moving[0]), True
     return fits, at, change > (_CHANGES if _believable(fits[0]) else 1)
@@ -153,14 +153,14 @@ def _oriented(fits: list[Fit], blocks: Sequence[Block], spectral: SpectralPlan) 
     return fits if same <= turned else [replace(fit, model=fit.model.turned()) for fit in fits]
 
 
-def _kind_cautions(data: Dataset, fit: Fit, workers: Workers, progress: Progress) -> list[str]:
+def _kind_cautions(data: Dataset, fit: Fit, progress: Progress) -> list[str]:
     """If the user has named the kinds of shape, a free search says whether the data clearly prefer others."""
     if not (kinds := data.config.sources.kinds):
         return []
     if sorted(fit.model.shapes[index].profile for index in fit.model.listed) != sorted(kinds):
         return [f"sources.kinds: no such shapes fit the data, and the nearest that do are {fit.model}"]
     free = replace(data, config=replace(data.config, sources=replace(data.config.sources, kinds=())))
-    rival = progress.stage("free", lambda: find_sky(free, workers, progress)[0])
+    rival = progress.stage("free", lambda: find_sky(free, progress)[0])
     fitter = precise(free, rival.model)
     if (lead := fitter(fit, 3).score - fitter(rival, 3).score) < fitter.price(1):
         return []

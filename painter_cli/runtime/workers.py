@@ -25,11 +25,15 @@ class Workers:
         self.count = count
         self._helpers: list[_Helper] = []
         self._governor = Governor(count)
+        self._shared = False  # whether the threads are at work already
 
     def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-        """`function` of each item, in their order. Each thread takes the next item as soon as it is free."""
+        """`function` of each item, in their order. Each thread takes the next item as soon as it is free.
+
+        `function` may call this again. It then gets the threads only if the outer call has no use for them.
+        """
         start = time.perf_counter()
-        needed = min(self._governor.threads(start), len(items)) - 1
+        needed = 0 if self._shared else min(self._governor.threads(start), len(items)) - 1
         if needed < 1:
             return [function(item) for item in items]
         if missing := max(needed - len(self._helpers), 0):
@@ -48,13 +52,14 @@ class Workers:
                 list(waiting)  # After a failure or a signal, this leaves the other threads nothing to start.
             cpu_seconds.append(time.thread_time() - began)
 
-        helpers = self._helpers[:needed]
+        helpers, self._shared = self._helpers[:needed], True
         for helper in helpers:
             helper.offer(partial(copy_context().run, work))  # The context carries NumPy's error state.
         try:
             work()
         finally:
             failures = [helper.finish() for helper in helpers]
+            self._shared = False
         for failure in filter(None, failures):
             raise failure
         self._governor.record(start, time.perf_counter(), sum(cpu_seconds), len(items))

@@ -21,6 +21,7 @@ from painter_cli.model.subsets import masked, thinned, without_visphi
 from painter_cli.oifits.measurements import Block, count_usable
 from painter_cli.operators.nuisance import Nuisance, join_nuisance
 from painter_cli.planes import Planes
+from painter_cli.runtime.workers import Workers
 from painter_cli.solver.problem import Samples
 
 _NEAREST, _FARTHEST = 30, 150  # resolution elements: the least and greatest radius within which companions are sought
@@ -41,10 +42,13 @@ class Dataset:
     radius: float  # mas, out to which the channels follow a companion's fringes
     scatter: dict[str, float]  # see `channel_scatter`
     has_lines: bool  # whether the source changes in a line, whose channels are left out
+    workers: Workers  # the threads that a fit of these data may use
     timed: bool = False  # whether the samples keep their times, as a source that moves needs
 
     @classmethod
-    def of(cls, blocks: Sequence[Block], spectral: SpectralPlan, config: Config) -> "Dataset":
+    def of(
+        cls, blocks: Sequence[Block], spectral: SpectralPlan, config: Config, workers: Workers | None = None
+    ) -> "Dataset":
         """The data outside the lines, or all of them if no V2 lies there."""
         used, scatter = np.concatenate([b.wave[b.usable.any(axis=0)] for b in blocks]), channel_scatter(blocks)
         (lowest, highest), blocks = frequency_range(blocks), without_visphi(blocks)
@@ -53,8 +57,18 @@ class Dataset:
         powers = [np.median(wave[1:] / np.diff(wave)) for b in blocks if len(wave := np.unique(b.wave)) > 1]
         radius = 0.5 / highest * float(np.clip(2 * np.median(powers or [0]), _NEAREST, _FARTHEST))
         middle = float(used.min() + used.max()) / 2
+        workers = workers or Workers()
         return cls(
-            blocks, spectral.solved, config, middle, 0.5 / highest, lowest, radius, scatter, bool(spectral.lines)
+            blocks,
+            spectral.solved,
+            config,
+            middle,
+            0.5 / highest,
+            lowest,
+            radius,
+            scatter,
+            bool(spectral.lines),
+            workers,
         )
 
     def reduced(self, planes: int, radius: float, most: int) -> "Dataset":

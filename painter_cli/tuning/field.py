@@ -103,20 +103,19 @@ class Field:
         Only the difference that the field makes is drawn in pixels, so a faint field leaves the shapes exact. The
         derivatives (sample, parameter) have room for those by the fading and by the grey modes.
         """
-        assert model.texture is not None
+        texture = model.texture
+        assert texture is not None
         shares, samples = model.fractions(self._data.planes.wave).astype(np.float32), self._data.samples
         lit = [index for index, shape in enumerate(model.shapes) if shape.textured]
         drawn = {i: shares[:, i, None, None] * self._draw(model, i, model.table[i]) for i in lit}
-        smooth, factors = (
-            np.sum(list(drawn.values()), axis=0),
-            model.texture.factors(self._east, self._north, self._colour),
-        )
+        smooth, factors = np.sum(list(drawn.values()), axis=0), texture.factors(self._east, self._north, self._colour)
         changes = {-1: smooth} | ({} if derivatives is None else self._by_shapes(model, free, shares, drawn, smooth))
         images_of = np.array(list(changes.values()), np.float32)
         # The textured shapes' share of the flux changes from channel to channel within a plane.
         weight = model.fractions(samples.wave)[:, lit].sum(axis=1) / shares[:, lit].sum(axis=1)[samples.plane]
-        for plane, own in enumerate(self._planes):
-            images = images_of[:, plane] * (factors[plane] - 1)
+
+        def add_plane(plane: int) -> None:
+            own, images = self._planes[plane], images_of[:, plane] * (factors[plane] - 1)
             east, north = self._phasors[plane]
             rows = (images.reshape(-1, len(east)) @ east.view(np.float32)).view(np.complex64)
             added = np.zeros((1 + len(free.start), north.shape[1]), np.complex64)
@@ -125,13 +124,15 @@ class Field:
             visibility[own] = (visibility[own] + weight[own] * added[0]) / total
             if derivatives is not None:
                 by_modes = self._by_modes(smooth[plane] * factors[plane], east, north)
-                by_fading = model.texture.grey.flat[self._modes].astype(np.float32) @ by_modes
-                by_fading *= self._colour[plane] * math.exp(model.texture.fading * self._colour[plane])
+                by_fading = texture.grey.flat[self._modes].astype(np.float32) @ by_modes
+                by_fading *= self._colour[plane] * math.exp(texture.fading * self._colour[plane])
                 slopes = np.concatenate([added[1:], by_fading[np.newaxis], by_modes])
                 slopes -= slopes[:, :1].real * visibility[own].astype(np.complex64)
                 slopes *= (weight[own] / total).astype(np.float32)
                 derivatives[own, : len(added) - 1] /= total[:, np.newaxis]
                 derivatives[own] += slopes.T
+
+        self._data.workers.map(add_plane, range(samples.planes))
 
     def _by_modes(self, image: Floats, east: Complexes, north: Complexes) -> Complexes:
         """(mode, sample): the transform of the image times each mode, along one axis after the other."""

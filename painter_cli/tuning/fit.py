@@ -25,6 +25,7 @@ _FIRST_DAMPING, _MOST_DAMPING = 1e-2, 1e3  # Levenberg-Marquardt's, as a share o
 _FIELD_DAMPING = 300.0  # The field's modes are damped by this many times their prior instead.
 _UNMEASURED = 0.7  # The data say nothing of a value whose error is more than this share of its prior's.
 _HOPE = 0.7, 0.1  # what a fit may still gain for each datum after its first and second step, beyond the last one's gain
+_PART_SIZE = 1_500_000  # derivatives whose products one thread takes at a time
 _PROBES = 16  # random directions, which measure how much of the noise a fit takes up
 # Real errors are never quite as modelled, and any further part can fit a little of the difference. So each shape, the
 # field and the files' scales must take this share off the chi-square, and beat these odds besides.
@@ -152,7 +153,10 @@ class Posterior:
             changes = (self._by_stretch[:, np.newaxis] * stretches).astype(np.complex64)
             by_shared[:, : stretches.shape[1]] = self.noise.rows(self.visibility, shared, changes)[:count, 1:]
         self._chi2, exact = self.noise.whiten(rows), rows if field else rows.astype(float)
-        products = (exact.T @ exact).astype(float)
+        parts = np.array_split(exact, 1 + exact.size // _PART_SIZE)
+        products = np.zeros((exact.shape[1],) * 2)
+        for product in self.fitter.data.workers.map(lambda part: part.T @ part, parts):
+            products += product
         self._slope, self._curvature, self._root = products[0, 1:], products[1:, 1:], None
         self._curvature.flat[:: len(self.values) + 1] *= 1 + 30 * np.finfo(exact.dtype).eps
 

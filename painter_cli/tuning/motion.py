@@ -15,7 +15,6 @@ from painter_cli.dates import NIGHT_GAP_DAYS, spans
 from painter_cli.model.shapes import Shape, SourceModel
 from painter_cli.model.subsets import masked
 from painter_cli.oifits.measurements import count_usable
-from painter_cli.runtime.workers import Workers
 from painter_cli.tuning.dataset import Dataset
 from painter_cli.tuning.fit import Fit, Fitter, Posterior
 from painter_cli.tuning.noise import given_instrument
@@ -58,23 +57,23 @@ def change_evidence(at: Posterior) -> float:
     return float(max(gains)) / at.fitter.price(at.misfit)
 
 
-def find_motion(data: Dataset, still: Fit, changes: bool, workers: Workers) -> list[Fit]:
+def find_motion(data: Dataset, still: Fit, changes: bool) -> list[Fit]:
     """As `find_sky`, with a star that moves. There are none unless the best beats the `still` fit.
 
     Unless the source is known to have `changes`, only stars without surroundings are tried, and briefly.
     """
     data, entries = replace(data, timed=True), list[Fit]()
-    search = Search(Fitter(data.reduced(1, data.radius / 3, _MOST_V2), TIGHT), workers)
+    search = Search(Fitter(data.reduced(1, data.radius / 3, _MOST_V2), TIGHT))
     for dates in _schedules(data.mjd):
         parts = [_part(data, dates, date) for date in range(len(dates))]
         seeds = [_bare(still.model)] * changes
         for part in sorted(filter(None, parts), key=lambda own: -len(own.terms.starts))[:_SEEDS]:
-            found = [fit for fit in shapes_alone(part, workers) if _companions(fit.model) and fit.misfit < _PROMISING]
+            found = [fit for fit in shapes_alone(part) if _companions(fit.model) and fit.misfit < _PROMISING]
             found = found[:1] + [fit for fit in found[1:] if len(fit.model.shapes) == 2][:1]
             seeds += [fit.model for fit in found if changes or _only_stars(fit.model, data.resolution)]
         guesses = [Fit(seed, given_instrument(data)) for seed in seeds if _companions(seed)]
         for _ in range(2):  # The second time, the shapes have been fitted to all the dates.
-            tracked = workers.map(lambda fit: _tracked(fit, dates, parts, data), guesses)  # noqa: B023
+            tracked = data.workers.map(lambda fit: _tracked(fit, dates, parts, data), guesses)  # noqa: B023
             guesses = search.ranked([*search.fitted(tracked, 15), *guesses])[:2]
         entries += guesses
     if not any(changes or fit.misfit < _PROMISING for fit in entries):
@@ -82,7 +81,7 @@ def find_motion(data: Dataset, still: Fit, changes: bool, workers: Workers) -> l
     grown = search.improve(entries, (_both_move, *SHAPE_MOVES), width=2, rounds=4)
     if not (grown := [fit for fit in grown if fit.model.dates][:2]):
         return []
-    fits = finish(data, race(data, grown, workers), workers)
+    fits = finish(data, race(data, grown))
     fitter = precise(data, fits[0].model)
     beaten = fits[0].model.dates and fitter(fits[0], 1).score < fitter(still, 6).score
     return fits if beaten else []

@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 
 from painter_cli.model.shapes import SourceModel
 from painter_cli.runtime.progress import Progress
-from painter_cli.runtime.workers import Workers
 from painter_cli.tuning import propose
 from painter_cli.tuning.companions import chance_gain
 from painter_cli.tuning.dataset import Dataset, averaging_radius
@@ -56,11 +55,10 @@ _LATE_MOVES = (_GAUSSIAN, propose.background, propose.miscalibrated, propose.tex
 @dataclass(frozen=True)
 class Search:
     fitter: Fitter
-    workers: Workers
 
     def fitted(self, guesses: Sequence[Fit], steps: int, tolerance: float = 1e-3) -> list[Fit]:
         """By score, and each model once."""
-        return self.ranked(self.workers.map(lambda guess: self._fit(guess, steps, tolerance), guesses))
+        return self.ranked(self.fitter.data.workers.map(lambda guess: self._fit(guess, steps, tolerance), guesses))
 
     def _fit(self, guess: Fit, steps: int, tolerance: float = 1e-3, rival: float = math.inf) -> Fit:
         model = propose.tidied(guess.model, self.fitter.data.resolution)
@@ -89,8 +87,10 @@ class Search:
         if at.has_field:
             at.linearise()
             at.root()
-        guesses = self.workers.map(lambda move: move(parent, at), moves)
-        found = self.workers.map(lambda own: self.best_of(own, parent.score), [[parent] * any(guesses), *guesses])
+        guesses = self.fitter.data.workers.map(lambda move: move(parent, at), moves)
+        found = self.fitter.data.workers.map(
+            lambda own: self.best_of(own, parent.score), [[parent] * any(guesses), *guesses]
+        )
         parent = min([parent, *found[0]], key=lambda fit: fit.score)
         return [fit for fits in found for fit in self._believable(fits, parent)]
 
@@ -125,11 +125,11 @@ class Search:
         return kinds[0] == kinds[1] and alike(one, other, self.fitter.data.resolution)
 
 
-def find_sky(data: Dataset, workers: Workers, progress: Progress) -> list[Fit]:
+def find_sky(data: Dataset, progress: Progress) -> list[Fit]:
     """The candidates that are left, the best first. That one is fitted to the `precise` data."""
-    entries = progress.stage("shapes", lambda: shapes_alone(data, workers))
-    finalists = progress.stage("race", lambda: race(data, entries, workers))
-    return list(progress.stage("winner", lambda: finish(data, finalists, workers)))
+    entries = progress.stage("shapes", lambda: shapes_alone(data))
+    finalists = progress.stage("race", lambda: race(data, entries))
+    return list(progress.stage("winner", lambda: finish(data, finalists)))
 
 
 def precise(data: Dataset, model: SourceModel) -> Fitter:
@@ -153,12 +153,12 @@ def _reduced(data: Dataset, models: Sequence[SourceModel], planes: int, most: in
     return data.reduced(planes, max(_LEAST_RADIUS * data.resolution, *map(averaging_radius, models)), most)
 
 
-def shapes_alone(data: Dataset, workers: Workers) -> list[Fit]:
+def shapes_alone(data: Dataset) -> list[Fit]:
     """The best model of each simple kind, and the best that shapes alone can do."""
     rough, instrument = data.reduced(1, data.radius / 3, _ROUGH_DATA), given_instrument(data)
-    loose, tight = Search(Fitter(rough, _LOOSE), workers), Search(Fitter(rough, TIGHT), workers)
+    loose, tight = Search(Fitter(rough, _LOOSE)), Search(Fitter(rough, TIGHT))
     kinds = [[Fit(model, instrument) for model in kind] for kind in propose.first_models(rough)]
-    simple = [fit for found in workers.map(tight.best_of, kinds) for fit in found[:1]]
+    simple = [fit for found in data.workers.map(tight.best_of, kinds) for fit in found[:1]]
     dbg("simple", tight.ranked(simple))
     # Among several bright stars no model fits until the last is there, so they are gathered under a high floor.
     sizes = [size * data.resolution for size in (0.3, 1.2, 2.2, 3.5)]
@@ -172,7 +172,7 @@ def shapes_alone(data: Dataset, workers: Workers) -> list[Fit]:
             )
         )[:2]
 
-    twins = loose.ranked([fit for found in workers.map(pairs, sizes) for fit in found])
+    twins = loose.ranked([fit for found in data.workers.map(pairs, sizes) for fit in found])
     dbg("twins", twins)
     groups = loose.improve(twins, [_STAR], width=2, rounds=2) if twins and twins[0].misfit > 0.3 else []
     pair = tight.fitted(twins[:2], 15)
@@ -181,7 +181,7 @@ def shapes_alone(data: Dataset, workers: Workers) -> list[Fit]:
     return tight.ranked([*simple, *pair[:1], *grown[:1]])
 
 
-def race(data: Dataset, entries: Sequence[Fit], workers: Workers) -> list[Fit]:
+def race(data: Dataset, entries: Sequence[Fit]) -> list[Fit]:
     """Every entry with the field, and the best ones without it. The early heats need few planes and few modes."""
     models = [fit.model for fit in entries[:2]]
     coarse, fine = _reduced(data, models, 2, _ROUGH_DATA), _reduced(data, models, 3, _RACE_DATA)
@@ -190,7 +190,7 @@ def race(data: Dataset, entries: Sequence[Fit], workers: Workers) -> list[Fit]:
         fits += [replace(fits[0], model=propose.widened(fits[0].model, data.resolution))]
     fits, plain = [fit for fit in fits if fit.model.texture], list(entries[:2])
     for floor, steps, count in _HEATS:
-        search = Search(Fitter(coarse, floor, 1.0, 18) if floor > TIGHT else Fitter(fine, floor), workers)
+        search = Search(Fitter(coarse, floor, 1.0, 18) if floor > TIGHT else Fitter(fine, floor))
         # Shapes alone keep the places that they found under the low floor, and only set the pace.
         pace = search.fitted(plain, 12)
         ranked = search.ranked([*search.fitted(fits, steps), *pace])
@@ -201,16 +201,16 @@ def race(data: Dataset, entries: Sequence[Fit], workers: Workers) -> list[Fit]:
     return ranked
 
 
-def finish(data: Dataset, finalists: Sequence[Fit], workers: Workers) -> list[Fit]:
+def finish(data: Dataset, finalists: Sequence[Fit]) -> list[Fit]:
     """Look for faint companions in channels that are hardly averaged, and then fit the winner in full."""
     best = finalists[0]
-    search = Search(wide(data, best.model), workers)
+    search = Search(wide(data, best.model))
     found = search.improve(search.fitted([best], 2 if best.model.texture else 12), [_FAINT_STAR], rounds=2) or [best]
     dbg("wide", found)
     if len(found[0].model.shapes) > len(best.model.shapes):
         found = search.improve(found, (propose.fewer, propose.miscalibrated), rounds=1)
         best, finalists = found[0], found
-    final = Search(precise(data, best.model), workers).fitted(
+    final = Search(precise(data, best.model)).fitted(
         [best], 8 if best.model.texture else 30, 1e-3 if best.model.texture else 1e-5
     ) or [best]
     dbg("final", final)
