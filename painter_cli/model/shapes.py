@@ -128,7 +128,7 @@ class SourceModel:
     def seen_shares(self) -> tuple[Floats, float]:
         """The same with the field, and with the haze shared among the shapes that it surrounds.
 
-        Also gives the share of all the flux that lies where the listed shapes alone would not put it.
+        Also gives the share of the textured shapes' flux that lies where the listed shapes alone would not put it.
         """
         if (texture := self.texture) is None:
             return self.shares, 0.0
@@ -151,7 +151,7 @@ class SourceModel:
         haze = np.array([shape.haze for shape in self.shapes])
         lit = flux * [shape.textured for shape in self.shapes] * ~haze
         shares = np.where(haze, 0, flux + flux[haze].sum() * lit / (lit.sum() or 1))
-        return shares / flux.sum(), float(np.maximum(seen - smooth, 0).sum() / flux.sum())
+        return shares / flux.sum(), float(np.maximum(seen - smooth, 0).sum() / (lit.sum() + flux[haze].sum()))
 
     @cached_property
     def dates(self) -> list[float]:

@@ -130,4 +130,4 @@ class _Cache(NullCache):
 
 @functools.cache
 def _announce() -> None:
-    logging.getLogger(__name__).info("Compiling the numerical kernels for this machine; this is done once.")
+    logging.getLogger(__name__).info("Compiling the numerical kernels for this machine; later runs reuse them.")

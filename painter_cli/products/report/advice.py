@@ -21,10 +21,12 @@ _ADVICE = {
         "Add files from other array configurations or hour angles. Until then, simple shapes fitted to the data "
         "say more than the image does. A grey image, `data.planes = 1`, needs the fewest data.",
     ),
-    "not determined": (
-        "Trust only the features that stay when you change `solver.seed` or the prior (`regularization.smoothness`, "
-        "`regularization.total_variation`). `uncertainty.samples = 20` maps the noise, and what you know of the "
-        "source can go in as `image.support` or `image.start`.",
+    "allow other images|not determined": (
+        "Trust only the features that are in every draw (`painter plot --kind draws`). More baselines help most, and "
+        "what you know of the source can go in as `sources.kinds` or `image.support`.",
+    ),
+    "changes between the dates": (
+        "Make one cube for each date with `data.mjd`, or with `painter batch --group --epoch-days N`.",
     ),
     "at the edge": (
         "Widen the field with `image.size`. If V² stays well below 1 on the shortest baselines, that flux is "
