@@ -42,7 +42,9 @@ def draws_of(data: Dataset, fits: Sequence[Fit], image: Floats, continuum: Float
     changes = np.array([(picture(at.model(at.values + _STEP * step)) - best) / _STEP for step in steps], np.float32)
     rivals = fits[1 : 1 + _RIVALS]
     odds = np.exp(-_DOUBT / 2 * np.maximum([fit.score for fit in rivals], 0))
-    others = [frame.registered(own) - continuum for own in (best, *(picture(fit.model) for fit in rivals))]
+    others: list[Floats] = [
+        frame.registered(own) - continuum for own in (best, *(picture(fit.model) for fit in rivals))
+    ]
     others += [image - continuum, _pixel_blur(fits[0].model, grid)]
     shares = np.random.default_rng(1).standard_normal((COUNT, len(others)))
     shares *= np.sqrt([1, *odds / (1 + odds.sum()), _LINE_ERROR**2, 1]) / shares.std(axis=0, ddof=1)

@@ -17,6 +17,7 @@ from painter_cli.solver.data_terms.outliers import trust_in_rows
 
 _LOST = 0.3  # A row whose terms keep less than this of their prior is counted as lost.
 _ROUNDS = 3
+_PIXEL_ERROR = 5e-4  # in the visibility of a disc that is 30 pixels across
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,16 @@ class Squares:
     wave: Floats
     gain: Floats  # the factor that the scale of its file gave it
     lost: Booleans  # true for the first datum of each row that lost its fringes
+
+
+def with_pixel_errors(blocks: Sequence[Block], predictions: Sequence[Prediction]) -> list[Block]:
+    """With errors that allow for the pixels, which blur a star's limb. That shows only near a null."""
+    found = []
+    for block, prediction in zip(blocks, predictions, strict=True):
+        modulus = np.nan_to_num(np.abs(prediction.visibility)) + _PIXEL_ERROR
+        slope = np.linalg.norm(1 / modulus, axis=2) if block.observable.is_phase else 2 * modulus[..., 0]
+        found.append(replace(block, error=np.hypot(block.error, _PIXEL_ERROR * slope)))
+    return found
 
 
 def squares_of(

@@ -24,7 +24,9 @@ _LENGTHS = {"EAST": 1, "NORTH": 1, "SEPARATION": 1, "LIMB_DIAMETER": 1, "DIAMETE
 _EXPLAINS = 2.0  # the robust reduced chi-square up to which the fit explains the data
 _RIVAL = 9.0  # Two solutions do about as well if their scores are within this: odds of about 1 in 100.
 _MINOR = 0.2  # Two solutions that differ only in extended shapes with less of the flux than this are one.
-_OUTLINE = 0.5  # A field that moves more than this share of the flux leaves the shapes as no more than a first guess.
+_OUTLINE = (
+    0.3  # A field that moves more than this share of the shapes' light leaves them as no more than a first guess.
+)
 _LEAST_DATA_A_PARAMETER = 2
 _SNAPSHOT_FIELD = 14  # resolution elements, of the field for which a snapshot's baselines are counted
 _PLACES = 48  # at which the faintest visible companion is worked out
@@ -91,7 +93,7 @@ def _faults(data: Dataset, at: Posterior, fits: Sequence[Fit], moved: float) -> 
     if best.misfit > _EXPLAINS:
         faults.append(f"simple shapes do not explain the data: their reduced chi-square is {best.misfit:.3g}")
     elif moved > _OUTLINE:
-        faults.append(f"simple shapes do not explain the data: the image has {moved:.0%} of its flux elsewhere")
+        faults.append(f"simple shapes do not explain the data: the image has {moved:.0%} of their light elsewhere")
     faults += calibration_faults(best.instrument, list(given_sizes(data.config.calibration)))
     if count < _LEAST_DATA_A_PARAMETER * parameters:
         faults.append(f"{count} data are too few for the {parameters} numbers that describe the shapes")

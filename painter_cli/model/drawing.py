@@ -43,8 +43,8 @@ def draw(shape: Shape, grid: Grid) -> Floats:
         count = 2 if smooth else max(_SUBPIXELS, round(24 / pixels))
         steps = (np.arange(count) - (count - 1) / 2) * grid.pixel_mas / count
         model, fine = SourceModel((shape,), 1.0), np.empty((len(north) * count, len(east) * count), np.float32)
-        places = (np.add.outer(axis, steps).ravel() for axis in (east, north))
-        shape_brightness(model.profiles[0], model.table[0], 0.0, *places, grid.pixel_mas / count, fine)
+        east_of, north_of = (np.add.outer(axis, steps).ravel() for axis in (east, north))
+        shape_brightness(model.profiles[0], model.table[0], 0.0, east_of, north_of, grid.pixel_mas / count, fine)
         patch = fine.reshape(len(north), count, len(east), count).sum(axis=(1, 3), dtype=float)
         if shape.profile == "star" and shape.width:
             patch = ndimage.gaussian_filter(patch, shape.width * pixels / 2.355, mode="constant")

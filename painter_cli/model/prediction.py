@@ -40,7 +40,7 @@ def predict(blocks: Sequence[Block], sky: Visibility) -> list[Prediction]:
 
 
 def _visibilities(blocks: Sequence[Block], sky: Visibility) -> list[Complexes]:
-    """(row, channel, leg) for blocks with the same channels. A baseline that they share at one time is transformed once."""
+    """(row, channel, leg) for blocks with the same channels. What they share at one time is transformed once."""
     wave, width = blocks[0].wave, blocks[0].relative_width
     legs = np.concatenate([block.uv.reshape(-1, 2) for block in blocks])
     turned = legs[:, 0] < 0

@@ -9,7 +9,7 @@ from painter_cli.assessment.beam import fit_beam
 from painter_cli.assessment.draws import draws_of
 from painter_cli.assessment.fit_faults import calibration_faults, fit_faults, outlier_cautions
 from painter_cli.assessment.image_faults import image_faults
-from painter_cli.assessment.misfits import Grouping, calibration_table, misfit_table, squares_of
+from painter_cli.assessment.misfits import Grouping, calibration_table, misfit_table, squares_of, with_pixel_errors
 from painter_cli.assessment.nights import sign_faults, turn_faults
 from painter_cli.assessment.sources import HALF_TURN
 from painter_cli.config.render import to_toml
@@ -27,9 +27,8 @@ from painter_cli.products.result import Solution
 from painter_cli.tuning.dataset import Dataset
 from painter_cli.tuning.noise import given_sizes
 
-_SURROUNDED = (
-    0.03  # A star found by the search gets the extension SURROUNDINGS if the image has this share of the flux.
-)
+# A star found by the search gets the extension SURROUNDINGS if the image has this share of the flux.
+_SURROUNDED = 0.03
 
 
 def assess(
@@ -46,15 +45,14 @@ def assess(
     written = solved.on_planes(spectral.written)
     predictions = predict(blocks, written.visibility)
     fit = fit_points([replace(block, error=block.file_error) for block in blocks], predictions)
-    raw, calibrated = (
-        squares_of(blocks, predictions),
-        squares_of(plan.blocks, predict(plan.blocks, solved.visibility), instrument),
-    )
+    as_solved = predict(plan.blocks, solved.visibility)
+    raw, calibrated = squares_of(blocks, predictions), squares_of(plan.blocks, as_solved, instrument)
     grouping, sources = Grouping(blocks, observation.files), choices.sources
     nights = _night_faults(plan, solved)
-    faults = fit_faults(calibrated, choices.layout.planes, grouping) or calibration_faults(
-        instrument, list(given_sizes(config.calibration))
-    )
+    if faults := fit_faults(calibrated, choices.layout.planes, grouping):
+        excused = squares_of(with_pixel_errors(plan.blocks, as_solved), as_solved, instrument)
+        faults = faults if fit_faults(excused, choices.layout.planes, grouping) else []
+    faults = faults or calibration_faults(instrument, list(given_sizes(config.calibration)))
     # The search sees no VISPHI, but without closure phases its sky is turned to the side that VISPHI shows.
     oriented = count_usable(blocks, "visphi") and not count_usable(blocks, "t3phi")
     own_faults = [fault for fault in (sources.faults if sources else ()) if not (oriented and fault == HALF_TURN)]

@@ -36,7 +36,7 @@ _EXPLAINS = (
     1.5  # the robust reduced chi-square up to which the search's sky is the prior image; twice that with a field
 )
 _INTERPOLATION = 0.1  # what interpolation between the solved planes may add to that
-# Where the calibration terms reach their limits, the error bars are raised by this factor. The cube is poor in any case,
+# Where the calibration terms reach their limits, the error bars are raised by this factor. The cube is poor anyway,
 # and a solver that chased what no sky explains would leave only noise.
 _DISTRUST = 3.0
 # Real nights never quite agree. So a change that no moving star explains must gain this many times the price of a part,
@@ -171,6 +171,6 @@ def _smearing_cautions(smearing: float, config: Config) -> list[str]:
     if config.calibration.smearing != "auto" or smearing < SMEARING[1]:
         return []
     return [
-        f"the smearing has reached its limit of {smearing:g} times EFF_BAND, so the channels may be wider than the file "
-        "says; set calibration.smearing to their true width"
+        f"the smearing has reached its limit of {smearing:g} times EFF_BAND, so the channels may be wider than the "
+        "file says; set calibration.smearing to their true width"
     ]

@@ -54,7 +54,7 @@ class Dataset:
         (lowest, highest), blocks = frequency_range(blocks), without_visphi(blocks)
         outside = masked(blocks, [spectral.continuum(block.wave) for block in blocks])
         blocks = sorted(outside if count_usable(outside, "v2") else blocks, key=lambda b: b.observable.is_phase)
-        powers = [np.median(wave[1:] / np.diff(wave)) for b in blocks if len(wave := np.unique(b.wave)) > 1]
+        powers = [float(np.median(wave[1:] / np.diff(wave))) for b in blocks if len(wave := np.unique(b.wave)) > 1]
         radius = 0.5 / highest * float(np.clip(2 * np.median(powers or [0]), _NEAREST, _FARTHEST))
         middle = float(used.min() + used.max()) / 2
         workers = workers or Workers()
@@ -174,7 +174,7 @@ class Dataset:
 
     @cached_property
     def stretched(self) -> tuple[list[str], Floats]:
-        """The instruments but the one whose wavelengths are best known, and (sample, instrument) their scales' errors."""
+        """All instruments but the one of best known wavelengths, and the errors (sample, instrument) of theirs."""
         errors = {instrument_name(block): block.wavelength_error for block in self.blocks}
         names = sorted(errors, key=errors.__getitem__)[1:] * self.config.calibration.learn
         terms, (baseline, legs, _) = np.zeros((len(self.samples), len(names))), self.legs

@@ -41,7 +41,7 @@ class Field:
         radius = np.hypot(*np.indices((orders, orders)) + 1).ravel()
         self._modes = np.argsort(radius, kind="stable")[: np.count_nonzero(radius <= orders + 0.5)]
         self.greys = len(self._modes)
-        self.colours = np.count_nonzero(radius <= _COLOUR_DETAIL * orders) * (samples.planes > 1)
+        self.colours = int(np.count_nonzero(radius <= _COLOUR_DETAIL * orders)) * (samples.planes > 1)
         self._frequency = radius[np.append(self._modes, self._modes[: self.colours])] / (2 * texture.width)
         pixels = 4 * round(np.clip(_PIXELS * elements, _FEWEST_PIXELS, _MOST_PIXELS) / 4)
         self._pixel = texture.width / pixels
@@ -107,7 +107,7 @@ class Field:
         assert texture is not None
         shares, samples = model.fractions(self._data.planes.wave).astype(np.float32), self._data.samples
         lit = [index for index, shape in enumerate(model.shapes) if shape.textured]
-        drawn = {i: shares[:, i, None, None] * self._draw(model, i, model.table[i]) for i in lit}
+        drawn: dict[int, Floats] = {i: shares[:, i, None, None] * self._draw(model, i, model.table[i]) for i in lit}
         smooth, factors = np.sum(list(drawn.values()), axis=0), texture.factors(self._east, self._north, self._colour)
         changes = {-1: smooth} | ({} if derivatives is None else self._by_shapes(model, free, shares, drawn, smooth))
         images_of = np.array(list(changes.values()), np.float32)
@@ -146,8 +146,8 @@ class Field:
     def _by_shapes(
         self, model: SourceModel, free: Parameters, shares: Floats, drawn: dict[int, Floats], smooth: Floats
     ) -> dict[int, Floats]:
-        """The derivatives (plane, y, x) of the textured shapes' image, by the slot of each parameter that changes it."""
-        slopes = {}
+        """The derivatives (plane, y, x) of the textured shapes' image, by the slot of each parameter that counts."""
+        slopes: dict[int, Floats] = {}
         for (index, column), slot in np.ndenumerate(free.slots):
             share = shares[:, index, None, None]
             if slot >= 0 and column in (FLUX, INDEX):

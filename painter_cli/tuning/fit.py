@@ -204,7 +204,7 @@ class Posterior:
         return -(products[0] + self.remaining_step(root) @ products[1:]) / curvature, curvature
 
     def sky_rows(self, most: int) -> Floats:
-        """(datum and term, unknown): the derivatives by the shapes and the field's `most` broadest modes, in their priors."""
+        """The columns of `rows` for the shapes and at most that many broad modes, in units of their priors."""
         count = len(self.free.start) + (min(1 + self._field.greys, most) if self._field else 0)
         return self.rows[:, 1 : 1 + count] * self._spread[:count].astype(np.float32)
 
@@ -255,7 +255,7 @@ class Posterior:
     def _step(self, damping: float) -> tuple[float, float]:
         """One step within the bounds. Returns the share of the cost that it gained, and the next damping."""
         values, away = self.values, self._away(self.values)
-        cost, slope = self._chi2 + away @ away, self._slope + away / self._spread
+        cost, slope = self._chi2 + float(away @ away), self._slope + away / self._spread
         held = ((values <= self._low) & (slope > 0)) | ((values >= self._high) & (slope < 0))
         stiffness = self._curvature.diagonal() + self._spread**-2.0
         stiffness[self._modes] = _FIELD_DAMPING * self._spread[self._modes] ** -2.0
@@ -266,13 +266,13 @@ class Posterior:
             chi2 = self.noise.misfit(visibility, self._shared.effect(trial[self._modes.stop :]))
             if chi2 + away @ away < cost:
                 self.values, self.visibility, self._chi2 = trial, visibility, chi2
-                return (cost - chi2 - away @ away) / cost + (damping > 0.1), damping / 5
+                return (cost - chi2 - float(away @ away)) / cost + (damping > 0.1), damping / 5
             damping = max(8 * damping, _FIRST_DAMPING / 4)
         return 0.0, _MOST_DAMPING / 8
 
     def _scored(self) -> Fit:
         away, count, model = self._away(self.values), len(self.fitter.data.value), self.model(self.values)
-        mean = (self._chi2 + away @ away) / count
+        mean = (self._chi2 + float(away @ away)) / count
         # A misfit that the errors cannot explain is taken for a further, unknown factor on them.
         score = count * (mean if mean < 1 else 1 + math.log(mean)) + self.noise.log_determinant
         system = self._system((max(mean, 1) - 1) * self._spread**-2.0) / max(mean, 1)

@@ -43,7 +43,7 @@ def change_evidence(at: Posterior) -> float:
         return 0.0
     starts = [first for first, _ in spans(np.unique(data.mjd).tolist(), NIGHT_GAP_DAYS)]
     dates = np.searchsorted(starts, data.mjd, "right") if len(starts) > 1 else data.mjd
-    order = sum(np.searchsorted(np.sort(dates), dates, side) for side in ("left", "right"))  # twice each date's rank
+    order = np.searchsorted(np.sort(dates), dates) + np.searchsorted(np.sort(dates), dates, "right")  # twice the rank
     drift, rows, root = ((order - order.mean()) / order.std())[at.noise.datum], at.rows, at.root()
     gains, misfit = [0.0], max(at.misfit, 1)
     for weight in (drift, drift**2 - 1)[: 1 if len(starts) == 2 else 2]:

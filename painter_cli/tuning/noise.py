@@ -51,7 +51,7 @@ class Noise:
     """Whitens residuals: each row's calibration terms are fitted, and then count as further data that should be 0.
 
     `power` (V2 datum,) is what the gains multiply. A `floor` raises every error, by about that share of the visibility.
-    Methods take what many rows have in common as `shared` (datum,): a factor on each V2, and an angle added to each phase.
+    Methods take what many rows have in common as `shared` (datum,): a factor on each V2, and an angle on each phase.
     """
 
     def __init__(self, data: Dataset, instrument: Instrument, power: Floats, floor: float = 0.0) -> None:
@@ -100,7 +100,7 @@ class Noise:
 
     def _sums(self, values: Floats) -> Floats:
         """(datum and term,) to (key, name)."""
-        return np.bincount(self._owner, values, self._sizes.size + 1)[:-1].reshape(self._sizes.shape)
+        return np.bincount(self._owner, values, self._sizes.size + 1)[:-1].astype(float).reshape(self._sizes.shape)
 
     @cached_property
     def _freedom(self) -> Floats:

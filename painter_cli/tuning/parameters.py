@@ -78,7 +78,7 @@ class Parameters:
         for index in {index for index, _, _ in self.steps}:
             track = list(model.shapes[index].track)
             for date, slot in (step[1:] for step in self.steps if step[0] == index):
-                track[date] = (track[date][0], *values[slot : slot + 2].tolist())
+                track[date] = (track[date][0], float(values[slot]), float(values[slot + 1]))
             model = model.with_shape(index, replace(model.shapes[index], track=tuple(track)))
         return model
 
@@ -105,7 +105,7 @@ def _prior(name: str, shape: Shape, model: SourceModel, resolution: float) -> Pr
         shape is first and not any(other.centred and other.diameter for other in model.shapes[1:] if not other.haze)
     ):
         return *bounds, math.nan, shape.diameter**2 + resolution**2
-    # A star within a disc can stand in for the disc's inner part and swell. A faint companion's size is hardly measured,
+    # A star within a disc can swell to stand in for its inner part. A faint companion's size is hardly measured,
     # and its surface is about as bright as its primary's. Either may be large if the data insist.
     like_primary = 2 * shape.flux * first.diameter**2 if shape is not first and first.profile == "star" else 0
     return *bounds, 0, (_UNRESOLVED * resolution) ** 2 + like_primary + shape.diameter**2 / 3

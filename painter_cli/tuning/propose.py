@@ -65,6 +65,7 @@ def first_models(data: Dataset) -> list[list[SourceModel]]:
         return np.abs(np.abs(values) - modulus.astype(np.float32)) @ weight
 
     diameters, kinds = np.geomspace(0.1 * data.resolution, data.largest, 80), []
+    profile: Profile
     for profile in ("star", "gaussian", "ring"):
         shape = new_shape(profile, diameters[misfit(visibility(profile, diameters)).argmin()])
         ovals = [shape.freeing(*_STRETCH)] * (profile == "star" and shape.diameter > _DARKENED * data.resolution)
@@ -126,7 +127,7 @@ def _added(fit: Fit, at: Posterior, shapes: Sequence[Shape], count: int) -> list
     changes = [fit.model.alone(shape).at(at.fitter.data.samples) - base for shape in shapes]
     if fit.model.texture and not at.fitter.data.config.sources.kinds:  # A fit with the field is too slow to waste.
         amounts, curvatures = at.gains(changes)
-        useful = np.flatnonzero(np.maximum(amounts, 0) ** 2 * curvatures > at.fitter.price(1) / 4)
+        useful = np.flatnonzero(np.maximum(amounts, 0) ** 2 * curvatures > at.fitter.price(1) / 4).tolist()
         shapes, changes = [shapes[index] for index in useful], [changes[index] for index in useful]
     for shape, change in zip(shapes, changes, strict=True):
         misfit, share = min((at.noise.misfit(base + share * change, scales), share) for share in _SHARES)
@@ -207,7 +208,7 @@ def reshaped(fit: Fit, at: Posterior) -> list[Fit]:
 
 
 def resized(fit: Fit, at: Posterior) -> list[Fit]:
-    """Each resolved star of a group that fits badly, at the sizes that put other lobes of its visibility on the data."""
+    """Each resolved star of a group that fits badly, at sizes that put other lobes of its visibility on the data."""
     shapes, least = fit.model.shapes, RESOLVED * at.fitter.data.resolution
     return [
         replace(fit, model=fit.model.with_shape(index, replace(shape, diameter=factor * shape.diameter)))
@@ -273,7 +274,8 @@ def with_window(model: SourceModel, resolution: float, least: float = 0.0) -> So
     if not len(corners):
         return model
     width = max(float(np.ptp(corners, axis=0).max()) + 2 * resolution, _LEAST_WINDOW * resolution, least)
-    window = *((corners.min(axis=0) + corners.max(axis=0)) / 2).tolist(), min(width, _WIDEST_WINDOW * resolution)
+    east, north = ((corners.min(axis=0) + corners.max(axis=0)) / 2).tolist()
+    window = east, north, min(width, _WIDEST_WINDOW * resolution)
     texture = model.texture.on_window(*window) if model.texture else blank_texture(*window, resolution)
     flux = next((shape.flux for shape in model.shapes if shape.haze), 0.02 * sum(s.flux for s in shapes if s.textured))
     haze = Shape("gaussian", flux, 0.45 * texture.width, texture.east, texture.north, textured=True, haze=True)

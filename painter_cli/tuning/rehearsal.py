@@ -1,4 +1,4 @@
-"""Short solves on the coarse grid, for what the search's fit cannot judge: VISPHI, and errors that it could not learn."""
+"""Short solves on the coarse grid, for what the search cannot judge: VISPHI, and errors that it failed to learn."""
 
 import math
 from collections.abc import Sequence
@@ -73,13 +73,14 @@ class Rehearsal:
         }
         instrument = replace(start.layout.instrument, errors=noisy)
         solved = self.solve(with_errors(start, noisy), far=True)
-        (noise, *sky), absorbed = self._noise(solved, instrument), np.full((len(self.data.keys), len(NAMES)), _ABSORBED)
+        noise, visibility, scales = self._noise(solved, instrument)
+        absorbed = np.full((len(self.data.keys), len(NAMES)), _ABSORBED)
         for _ in range(10):
-            noise = noise.relearned(*sky, absorbed)
-        return with_errors(solved, dict(noise.concluded(*sky, absorbed)[0].errors))
+            noise = noise.relearned(visibility, scales, absorbed)
+        return with_errors(solved, dict(noise.concluded(visibility, scales, absorbed)[0].errors))
 
     def judge_visphi(self, start: SolvedSky, workers: Workers) -> list[VisphiVerdict]:
-        """One verdict for each instrument. Its VISPHI is the source's only if a cube fits it without harm to the rest."""
+        """One for each instrument. Its VISPHI is the source's only if a cube fits it without harm to the rest."""
         visphi = [block for block in self.blocks if block.kind == "visphi"]
         names = dict.fromkeys(map(instrument_name, visphi))
         return [self._judge(start, [b for b in visphi if instrument_name(b) == name], workers) for name in names]

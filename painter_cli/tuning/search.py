@@ -6,8 +6,6 @@ part more or less, and fitted in full.
 """
 
 import math
-import os
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -19,22 +17,6 @@ from painter_cli.tuning.dataset import Dataset, averaging_radius
 from painter_cli.tuning.fit import FORBIDDEN, Fit, Fitter, Posterior
 from painter_cli.tuning.noise import given_instrument
 from painter_cli.tuning.propose import Move
-
-
-def dbg(name, fits, t=[time.process_time()]):
-    if os.environ.get("DBG"):
-        now = time.process_time()
-        print(f"-- {name} {now - t[0]:.2f}s")
-        t[0] = now
-        for f in fits[: int(os.environ["DBG"])]:
-            x = f.model.texture
-            print(
-                f"   {f.score - fits[0].score:7.1f} {f.misfit:.2f} {f.model} {'SC' if f.instrument.scales else ''}",
-                f"L={x.width:.3g} K={len(x.grey)} a={x.spectrum.amplitude:.2g} c={x.spectrum.colour_amplitude:.2g} l={x.spectrum.length:.2g} s={x.spectrum.slope:.2g} haze={[round(float(w), 3) for s, w in zip(f.model.shapes, f.model.shares) if s.haze]}"
-                if x
-                else "",
-            )
-
 
 _ROUGH_DATA, _RACE_DATA, _PRECISE_DATA = 400, 700, 2000  # V2
 _LOOSE, TIGHT = 0.2, 0.02  # error floors for shapes alone
@@ -159,7 +141,6 @@ def shapes_alone(data: Dataset) -> list[Fit]:
     loose, tight = Search(Fitter(rough, _LOOSE)), Search(Fitter(rough, TIGHT))
     kinds = [[Fit(model, instrument) for model in kind] for kind in propose.first_models(rough)]
     simple = [fit for found in data.workers.map(tight.best_of, kinds) for fit in found[:1]]
-    dbg("simple", tight.ranked(simple))
     # Among several bright stars no model fits until the last is there, so they are gathered under a high floor.
     sizes = [size * data.resolution for size in (0.3, 1.2, 2.2, 3.5)]
     sizes = [size for size in sizes if size < max(1.5 * kinds[0][0].model.shapes[0].diameter, data.resolution)]
@@ -173,11 +154,9 @@ def shapes_alone(data: Dataset) -> list[Fit]:
         )[:2]
 
     twins = loose.ranked([fit for found in data.workers.map(pairs, sizes) for fit in found])
-    dbg("twins", twins)
     groups = loose.improve(twins, [_STAR], width=2, rounds=2) if twins and twins[0].misfit > 0.3 else []
     pair = tight.fitted(twins[:2], 15)
     grown = tight.improve([*simple, *pair, *tight.fitted(groups[:1], 15)], SHAPE_MOVES, width=2, rounds=3)
-    dbg("grown", grown)
     return tight.ranked([*simple, *pair[:1], *grown[:1]])
 
 
@@ -194,10 +173,8 @@ def race(data: Dataset, entries: Sequence[Fit]) -> list[Fit]:
         # Shapes alone keep the places that they found under the low floor, and only set the pace.
         pace = search.fitted(plain, 12)
         ranked = search.ranked([*search.fitted(fits, steps), *pace])
-        dbg(f"heat {floor}", ranked)
         fits = [fit for fit in search.leading(ranked, len(ranked)) if fit.model.texture][:count]
     ranked = search.improve(ranked, _LATE_MOVES, rounds=3)
-    dbg("late", ranked)
     return ranked
 
 
@@ -206,14 +183,12 @@ def finish(data: Dataset, finalists: Sequence[Fit]) -> list[Fit]:
     best = finalists[0]
     search = Search(wide(data, best.model))
     found = search.improve(search.fitted([best], 2 if best.model.texture else 12), [_FAINT_STAR], rounds=2) or [best]
-    dbg("wide", found)
     if len(found[0].model.shapes) > len(best.model.shapes):
         found = search.improve(found, (propose.fewer, propose.miscalibrated), rounds=1)
         best, finalists = found[0], found
     final = Search(precise(data, best.model)).fitted(
         [best], 8 if best.model.texture else 30, 1e-3 if best.model.texture else 1e-5
     ) or [best]
-    dbg("final", final)
     rivals = [replace(fit, score=fit.score - best.score) for fit in finalists[1:]]
     return [replace(final[0], score=0.0), *(fit for fit in rivals if fit.score < FORBIDDEN / 2)]
 
