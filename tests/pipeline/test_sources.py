@@ -2,15 +2,10 @@
 
 import numpy as np
 import pytest
-from painter_cli.tuning.error_sizes import channel_scatter
-from painter_cli.tuning.start.source_search import find_sources
 from scipy import special
 
-from painter_cli.assessment.sources import measure_sources
-from painter_cli.config.schema import Config
-from painter_cli.runtime.progress import Progress
-from painter_cli.runtime.workers import Workers
 from tests.made import observed
+from tests.tuning.searches import explored
 
 
 def pair(ratio, place=(6.0, -8.0), diameter=1.5):
@@ -22,7 +17,7 @@ def pair(ratio, place=(6.0, -8.0), diameter=1.5):
 
 
 def measured(blocks):
-    return measure_sources(find_sources(blocks, channel_scatter(blocks), Config(), Workers(), Progress()), 1.0)
+    return explored(blocks).sources
 
 
 def test_the_stated_errors_are_the_scatter_though_the_rows_have_gains():

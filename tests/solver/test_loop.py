@@ -1,8 +1,9 @@
 """Whole solves of a known binary."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from painter_cli.tuning.weights.choice import PRIORS
 
 from painter_cli.config.schema import Config, DataConfig
 from painter_cli.errors import DivergedError
@@ -11,17 +12,20 @@ from painter_cli.model.binning import choose_planes
 from painter_cli.model.instrument import ErrorSizes, Instrument
 from painter_cli.model.layout import Layout
 from painter_cli.model.problems import make_problem, source_area
+from painter_cli.model.shapes import Shape
 from painter_cli.runtime.workers import Workers, start_workers
 from painter_cli.solver.admm import Admm
 from painter_cli.solver.loop import COLUMNS, Schedule, Solver
 from painter_cli.solver.priors import base
 from painter_cli.solver.problem import Sky
 from painter_cli.solver.weights import Weights
-from tests.made import WAVE, coverage, image_of, observed, stars, visphi
+from painter_cli.tuning.weights import COMPACT, ENVELOPE, SMOOTH, WAVELETS
+from tests.made import WAVE, block, coverage, image_of, observed, stars, visphi
 
 GRID = Grid(36, 0.45)
 PARTS = ((0.75, -0.75, 0.5), (0.25, 2.25, -1.5))
 SCENE, TRUTH = stars(PARTS, 0.7), image_of(PARTS, GRID, 0.7)
+PRIORS = {"compact": COMPACT, "smooth": SMOOTH, "envelope": ENVELOPE, "wavelets": replace(WAVELETS, wavelets=("haar", "db2"))}
 EVERY_PRIOR = Weights(0.03, 0.03, 0.1, 0.1, 0.03, 0.5, 0.03, 0.1, 0.1, 0.03, ("haar", "db2"))
 
 
@@ -29,10 +33,10 @@ def data():
     return [*observed(SCENE, WAVE[::2]), visphi("offset", coverage()[0], WAVE[::2], SCENE)]
 
 
-def solver_of(blocks, weights=PRIORS["smooth"], workers=None, instrument=None, **options):
-    problem = make_problem(
-        blocks, Layout(GRID, choose_planes(blocks, "native"), instrument or Instrument()), Config(DataConfig(**options))
-    )
+def solver_of(blocks, weights=SMOOTH, workers=None, instrument=None, **options):
+    shapes = tuple(Shape("gaussian", flux, 1.8, east, north) for flux, east, north in PARTS) * bool(weights.envelope)
+    layout = Layout(GRID, choose_planes(blocks, "native"), instrument or Instrument(), envelope=shapes)
+    problem = make_problem(blocks, replace(layout, wave=WAVE[2] if shapes else None), Config(DataConfig(**options)))
     start = Sky(np.broadcast_to(image_of(PARTS, GRID, 1.1), problem.shape), np.zeros((problem.shape[0], 0)))
     return Solver(Admm(problem, weights, start, source_area(problem, start), workers or Workers()), Schedule(100, 400))
 
@@ -50,6 +54,17 @@ def error(cube):
     return np.sqrt(1 + (np.sum(cube**2) / len(cube) - 2 * match) / np.sum(TRUTH**2))
 
 
+def misfit(cube, blocks):
+    """The data's part of the objective by a direct Fourier sum, for a cube with a plane for each channel."""
+
+    def visibility(frequency):
+        east, north = (np.exp(-2j * np.pi * frequency[..., [n]] * at) for n, at in enumerate((GRID.east, GRID.north)))
+        return np.einsum("rply,pyx,rplx->rpl", north, cube.astype(float), east)
+
+    v2, phase = (block(own.kind, own.uv, own.wave, visibility).value - own.value for own in blocks)
+    return np.sum((v2 / blocks[0].error) ** 2) / 2 + np.sum((1 - np.cos(phase)) / blocks[1].error ** 2)
+
+
 def test_more_iterations_do_not_give_a_worse_cube():
     solver = solver_of(data())
     first, last = error(run(solver, 600)), error(run(solver, 1500))
@@ -65,6 +80,19 @@ def test_a_longer_run_returns_its_best_iterate_even_if_the_last_is_spoilt(kind):
     assert solver.history[-1, COLUMNS.index("objective")] > 2 * solver.history[-2, COLUMNS.index("objective")]
     assert sound.min() >= 0
     np.testing.assert_allclose(sound.sum(axis=(1, 2)), 1, atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", PRIORS)
+def test_the_logged_objective_is_the_cubes_and_the_default_budget_comes_near_its_minimum(kind):
+    blocks = observed(SCENE, WAVE[::2])
+    solver, objectives = solver_of(blocks, PRIORS[kind], robust=False), []
+    for budget in (600, 3000):
+        cube = run(solver, budget)
+        objectives.append(misfit(cube, blocks) + solver.admm.prior_cost(cube))
+        logged = solver.history[solver.history[:, 0] > 400, COLUMNS.index("objective")]
+        assert logged.min() == pytest.approx(objectives[-1], rel=1e-3)
+        assert logged[-1] < 1.01 * logged.min()
+    assert objectives[1] <= objectives[0] < 1.03 * objectives[1]
 
 
 def test_a_few_outliers_do_not_wreck_a_solve():

@@ -14,7 +14,7 @@ from painter_cli.model.layout import Layout
 from painter_cli.model.problems import make_problem
 from painter_cli.solver.priors import base
 from painter_cli.solver.priors.positivity import Positivity
-from painter_cli.solver.priors.smoothness import Smoothness
+from painter_cli.solver.priors.smoothness import Roughness, Smoothness
 from painter_cli.solver.priors.sparsity import SpectralSparsity, WaveletSparsity
 from painter_cli.solver.priors.total_variation import TotalVariation
 from painter_cli.solver.problem import Component
@@ -32,18 +32,26 @@ def setting(planes, size, learn_modes=True):
     problem = make_problem(blocks, Layout(Grid(size, 16 / size), choose_planes(blocks, "native")), Config())
     noise = np.random.default_rng(0).normal(0, 0.3 / size**2, problem.shape)
     noisy = (image_of(BINARY, problem.grid, 2.0) + noise).astype(np.float32)
-    return problem, noisy, base.make_guide(noisy, problem, learn_modes)
+    return problem, noisy, base.make_guide(noisy, problem, learn_modes, False)
 
 
 def denoise(prior, noisy, guide, iterations=300):
-    prior.adapt(guide)
-    prior.absorb(cube := noisy.copy())
+    """`prior` may be a list of the parts of one."""
+    priors, cube = prior if isinstance(prior, list) else [prior], noisy.copy()
+    for prior in priors:
+        prior.adapt(guide)
+        prior.start(cube)
     for _ in range(iterations):
         pull = np.zeros_like(cube)
-        for part in range(len(prior.parts)):
-            prior.step(part, cube, 0.5, pull)
-        cube = ((noisy + 2 * prior.rho * pull) / (1 + prior.rho)).astype(np.float32)
+        for prior in priors:
+            for part in range(len(prior.parts)):
+                prior.step(part, cube, 0.5, pull)
+        cube = ((noisy + 2 * prior.rho * pull) / (1 + len(priors) * prior.rho)).astype(np.float32)
     return cube
+
+
+def smoothness(shape, cost, guide):
+    return [Smoothness(shape, 1.0, cost, guide, axis) for axis in (1, 2)]
 
 
 def assert_same(cube, expected, noisy, tolerance=2e-3):
@@ -102,8 +110,8 @@ def test_total_variation_against_the_dual_projection(size, reweighting):
 def test_smoothness_is_stationary_for_its_definition(planes, size, learn_modes):
     _, noisy, guide = setting(planes, size, learn_modes)
     grey, chromatic = 0.02 * float(guide.level), 0.002 * float(guide.level)
-    prior = Smoothness(noisy.shape, 4.0, grey, chromatic, guide)
-    assert size == 8 or len(prior.parts) > 1
+    priors = smoothness(noisy.shape, Roughness(grey, chromatic, np.inf), guide)
+    assert size == 8 or len(priors[0].parts) > 1
     assert planes != 50 or len(guide.modes) < planes
     strength = guide.strength[1:] if len(guide.modes) > 1 else np.array([0.3])
     colour, others = chromatic * (0.3 / (strength + 0.03)) ** 2, guide.modes[1:]
@@ -114,26 +122,45 @@ def test_smoothness_is_stationary_for_its_definition(planes, size, learn_modes):
     def gradient(cube):
         return differences_adjoint(differences(np.tensordot(metric, cube, 1) / g)) / g / guide.level
 
-    cube = denoise(prior, noisy, guide, 600)
+    cube = denoise(priors, noisy, guide, 600)
     assert np.linalg.norm(cube - noisy + gradient(cube)) < 0.01 * np.linalg.norm(cube - noisy)
-    assert prior.cost(cube) == pytest.approx(np.sum(cube * gradient(cube)) / 2, rel=1e-3)
+    assert sum(prior.cost(cube) for prior in priors) == pytest.approx(np.sum(cube * gradient(cube)) / 2, rel=1e-3)
 
 
-def test_smoothness_acts_on_the_cube_less_its_swelling():
+@pytest.mark.parametrize("held", [False, True])
+def test_smoothness_against_the_minimiser_of_its_own_cost(held):
+    _, noisy, guide = setting(2, 8)
+    level, centre = float(guide.level), np.roll(noisy, 1, axis=2)
+    guide = replace(guide, envelope=guide.brightness.T + 0.1)
+    more = (centre, True, 2 / level, 0.3) if held else ()
+    priors = smoothness(noisy.shape, Roughness(0.05 * level, 0.01 * level, 3.0, *more), guide)
+    cube, origin = denoise(priors, noisy, guide), centre * held
+
+    def cost(step):
+        return sum(prior.cost(origin + step.reshape(noisy.shape)) for prior in priors)
+
+    # The cost is quadratic about the origin, so its values at pairs of unit steps give its whole matrix.
+    units = np.eye(noisy.size)
+    alone = np.array([cost(unit) for unit in units])
+    pairs = np.array([[cost(a + b) if n <= m else 0 for n, a in enumerate(units)] for m, b in enumerate(units)])
+    matrix = pairs + np.tril(pairs, -1).T - np.add.outer(alone, alone)
+    assert_same(cube, origin + np.linalg.solve(units + matrix, (noisy - origin).ravel()).reshape(noisy.shape), noisy)
+
+
+def test_smoothness_acts_on_the_cube_less_its_centre():
     _, noisy, guide = setting(3, 33)
-    swelling = (np.random.default_rng(0).normal(size=noisy.shape) * noisy.std()).astype(np.float32)
-    weights = noisy.shape, 4.0, 0.02 * float(guide.level), 0.002 * float(guide.level), guide
-    plain = denoise(Smoothness(*weights), noisy, guide, 600)
-    assert_same(
-        denoise(Smoothness(*weights, swelling=swelling), noisy + swelling, guide, 600) - swelling, plain, noisy, 5e-3
-    )
+    centre = (np.random.default_rng(0).normal(size=noisy.shape) * noisy.std()).astype(np.float32)
+    cost = Roughness(0.02 * float(guide.level), 0.002 * float(guide.level), np.inf)
+    plain = denoise(smoothness(noisy.shape, cost, guide), noisy, guide)
+    centred = denoise(smoothness(noisy.shape, replace(cost, centre=centre), guide), noisy + centre, guide)
+    assert_same(centred - centre, plain, noisy, 5e-3)
 
 
 def test_smoothness_keeps_its_pull_when_the_modes_are_learnt():
     problem, noisy, learnt = setting(4, 33)
-    plain, pulls = base.make_guide(noisy, problem, False), []
+    plain, pulls = base.make_guide(noisy, problem, False, False), []
     for first in (plain, learnt):
-        prior = Smoothness(noisy.shape, 4.0, 1e-4, 1e-4, first)
+        prior = Smoothness(noisy.shape, 4.0, Roughness(1e-4, 1e-4, np.inf), first, 1)
         prior.adapt(first)
         prior.absorb(noisy)
         prior.adapt(learnt)
