@@ -4,11 +4,19 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 ROOT = Path(__file__).resolve().parents[1]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """Every run holds BLAS to one thread. Tests that call its parts directly are several times slower without that."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

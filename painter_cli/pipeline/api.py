@@ -1,5 +1,6 @@
 """The Python interface."""
 
+import io
 import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache, cached_property
@@ -230,7 +231,12 @@ def reconstruct(
         outputs.check(inputs, overwrite)
         outputs.write(solution, extras, log.text)
 
-    return Result(solution, lambda: stored_cube(fits.HDUList(cube_hdus(solution, extras)), Path()), write)
+    def stored() -> StoredCube:
+        """As the file would be read, since writing it rounds the draws."""
+        fits.HDUList(cube_hdus(solution, extras)).writeto(stream := io.BytesIO())
+        return stored_cube(fits.HDUList.fromstring(stream.getvalue()), Path())
+
+    return Result(solution, stored, write)
 
 
 def read(path: PathLike) -> Result:

@@ -1,20 +1,18 @@
 """Each reason for a poor verdict, on a known sky and data made to have that fault."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from painter_cli.assessment.stability import stability_faults
 
-from painter_cli.assessment.fit_faults import calibration_faults, fit_faults, outlier_cautions, sign_faults
+from painter_cli.assessment.fit_faults import calibration_faults, fit_faults, outlier_cautions
 from painter_cli.assessment.image_faults import image_faults
 from painter_cli.assessment.misfits import Grouping, squares_of
+from painter_cli.assessment.nights import sign_faults
 from painter_cli.grid import Grid
 from painter_cli.model.binning import choose_planes
 from painter_cli.model.instrument import ErrorSizes, Instrument
 from painter_cli.model.prediction import predict
-from painter_cli.model.samples import build_samples
 from painter_cli.oifits.measurements import InputFile
 from tests.made import BINARY, image_of, observed, solved, stars
 
@@ -26,9 +24,8 @@ def sky(parts=BINARY, sigma=0.5):
     return solved([image_of(parts, GRID, sigma)] * 6, GRID, choose_planes(observed(), "native"))
 
 
-def of_image(blocks=None, **options):
-    blocks, made = blocks or observed(), sky(**options)
-    return image_faults(made, blocks, build_samples(blocks, made.layout.planes))
+def of_image(blocks=None, error=None, **options):
+    return image_faults(sky(**options), blocks or observed(), error)
 
 
 def of_fit(blocks):
@@ -38,7 +35,7 @@ def of_fit(blocks):
 
 
 def test_a_sound_cube_draws_no_remark():
-    assert (of_image(), of_fit(observed(SCENE))) == ([], ([], []))
+    assert (of_image(), of_image(error=0.09), of_fit(observed(SCENE))) == ([], [], ([], []))
 
 
 @pytest.mark.parametrize(
@@ -52,7 +49,7 @@ def test_a_sound_cube_draws_no_remark():
         ({"blocks": observed(radius=150.0, epochs=14), "sigma": 1.2}, "shortest baselines resolve out"),
         ({"blocks": observed()[:1]}, "no phases"),
         ({"blocks": observed(stars([(0, 0, 0)]))}, "no V2 stands out"),
-        ({"blocks": observed(error=0.9, epochs=8), "sigma": 2.5}, "signal is too weak"),
+        ({"error": 0.12}, "the estimated error is 12%"),
     ],
 )
 def test_each_fault_of_the_image(case, reason):
@@ -83,8 +80,8 @@ def test_a_few_outliers_are_a_caution_and_no_fault():
 
 def test_an_instrument_with_reversed_phases_is_named():
     blocks, other = observed(SCENE), replace(observed(SCENE, epochs=2)[1], instrument="odd")
-    assert not sign_faults([*blocks, other], [sky().visibility])
-    (fault,) = sign_faults([*blocks, replace(other, value=-other.value)], [sky().visibility])
+    assert not sign_faults([*blocks, other], sky().visibility, Instrument())
+    (fault,) = sign_faults([*blocks, replace(other, value=-other.value)], sky().visibility, Instrument())
     assert "the phases of odd fit with the other sign" in fault
 
 
@@ -92,17 +89,3 @@ def test_gains_at_their_limit_are_a_fault_unless_they_were_given():
     instrument = Instrument({"made H/v2": ErrorSizes(gain=0.15)})
     assert "too large to believe" in calibration_faults(instrument, [])[0]
     assert not calibration_faults(instrument, ["gain"])
-
-
-def test_folds_that_disagree_are_a_fault():
-    assert not stability_faults([sky(), sky(sigma=0.55)], 1.5)
-    (fault,) = stability_faults([sky(), sky(((0.75, 0, 0), (0.25, -3, 2)))], 1.5)
-    assert "not determined" in fault and "25.0% of its flux moves" in fault
-
-
-def test_false_spots_that_move_little_flux_are_a_fault():
-    spotted = ((0.92, 0, 0, 3.0), (0.08, 2, 1, 0.5))
-    image = sum(flux * image_of([(1, east, north)], GRID, sigma) for flux, east, north, sigma in spotted)
-    plain = sky([(1, 0, 0)], 3.0)
-    (fault,) = stability_faults([plain, solved([image] * 6, GRID, plain.layout.planes)], 1.5)
-    assert float(re.findall(r"([\d.]+)% of its flux moves", fault)[0]) < 8

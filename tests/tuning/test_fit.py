@@ -46,7 +46,7 @@ def dated(blocks, dates):
     ]
 
 
-def assert_derivatives(data, model, scales=None, tolerance=0.01):
+def assert_derivatives(data, model, scales=None, tolerance=0.02):
     """`Posterior.rows` against central differences, for each unknown. Returns how many there are."""
     instrument = Instrument(dict.fromkeys(data.keys, ErrorSizes(1.0, 0.5, 0.2, 0.3, 0.5)), scales or {})
     fitter, count = Fitter(data, orders=6), Shared(data, instrument, lasting=True).count

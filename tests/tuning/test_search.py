@@ -66,6 +66,6 @@ def test_the_learned_errors_are_the_simulated_ones(gain, offset, factor):
     t3phi.value[:] += offset * generator.normal(size=(len(t3phi.uv), 1))
     v2.error[:] /= factor
     errors = explored([v2, t3phi]).coarse.layout.instrument.errors
-    found = errors["made H/v2"].gain, errors["made H/t3phi"].offset, errors["made H/v2"].factor
+    found = errors["MADE H/v2"].gain, errors["MADE H/t3phi"].offset, errors["MADE H/v2"].factor
     # The scatter of 120 rows is known to 6.5 %.
     assert found == pytest.approx((gain, offset, factor), rel=0.2)
