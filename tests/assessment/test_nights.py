@@ -19,7 +19,7 @@ def pair(angle_deg=0.0, ratio=0.3, opposite=0.0):
 
 
 def sky(scene):
-    return lambda frequency, wave, width: scene(frequency)
+    return lambda frequency, *_: scene(frequency)
 
 
 def night(scene, number, epochs=4, **fields):
@@ -52,7 +52,7 @@ def test_offsets_of_the_phases_of_a_symmetric_source_have_no_sign():
     assert not sign_faults(blocks, sky(pair(ratio=0.002)), Instrument())
 
 
-@pytest.mark.parametrize("instrument", [Instrument(), Instrument({"made H/v2": ErrorSizes(factor=2, gain=0.05)})])
+@pytest.mark.parametrize("instrument", [Instrument(), Instrument({"MADE H/v2": ErrorSizes(factor=2, gain=0.05)})])
 @pytest.mark.parametrize("turn", [1.75, -1.0])
 def test_a_turned_night_is_named_with_its_angle_from_the_mean_sky(turn, instrument):
     blocks = [*night(pair(), 0), *night(pair(turn), 1), *night(pair(), 2)]

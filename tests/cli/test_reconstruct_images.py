@@ -87,7 +87,7 @@ def test_the_dirac_start(tmp_path, sample_data):
         *NO_SEARCH, "image.start=dirac", "regularization.tune=false", "image.size=64", "image.pixel_mas=0.6"
     )
     messages = run(tmp_path, sample_data / "two_stars.oifits", "-o", CUBE, *settings)
-    assert "Fitting simple shapes" not in messages
+    assert "Fitting shapes" not in messages
     (cube, offsets), (truth, true_offsets) = sky(tmp_path / CUBE), sky(sample_data / "two_stars.truth.fits")
     found, true = stars(cube.mean(axis=0), offsets, 6), stars(truth.mean(axis=0), true_offsets, 6)
     np.testing.assert_allclose(found[1][0] - found[0][0], true[1][0] - true[0][0], atol=1)
@@ -96,7 +96,7 @@ def test_the_dirac_start(tmp_path, sample_data):
 def test_a_coarse_run_starts_a_finer_one(tmp_path):
     observe(tmp_path)
     run(tmp_path, *cheap("image.pixel_mas=0.7", "image.size=48", "data.planes=1"), "-o", "coarse.fits")
-    assert "Fitting simple shapes" not in run(
+    assert "Fitting shapes" not in run(
         tmp_path, *cheap(*NO_SEARCH, "image.start=coarse.fits", "image.pixel_mas=0.35")
     )
     assert fits.getdata(tmp_path / CUBE).shape == (2, 96, 96)

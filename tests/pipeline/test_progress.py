@@ -32,19 +32,17 @@ def stop(folder, arguments, **where):
 def test_a_run_stopped_after_the_search_does_not_search_again(tmp_path):
     observe(tmp_path)
     stop(tmp_path, cheap(), module="pipeline", owner="plan", name="choose_weights", call=1)
-    assert "Fitting simple shapes" not in run(tmp_path, *cheap(), "--resume")
-    assert "Fitting simple shapes" in run(tmp_path, *cheap(), "-o", "unbroken.fits")
+    assert "Fitting shapes" not in run(tmp_path, *cheap(), "--resume")
+    assert "Fitting shapes" in run(tmp_path, *cheap(), "-o", "unbroken.fits")
     np.testing.assert_array_equal(fits.getdata(tmp_path / CUBE), fits.getdata(tmp_path / "unbroken.fits"))
 
 
 # The function that does the work of each stage before the main solve.
 STAGES = {
-    "_rough_fits": "tuning.start.source_search",
-    "_finished": "tuning.start.source_search",
-    "best_trial": "pipeline.explore",
-    "calibrated": "pipeline.explore",
-    "with_true_limb": "pipeline.explore",
-    "solve_briefly": "tuning.weights.validation",
+    "shapes_alone": "tuning.search",
+    "race": "tuning.search",
+    "finish": "tuning.search",
+    "measure_sources": "pipeline.explore",
 }
 
 
@@ -66,15 +64,14 @@ def unbroken(tmp_path_factory, sample_data):
     return arguments, counted_run(folder, *arguments), folder / CUBE
 
 
-# The seventh solve of a fold comes after the first round, of three priors on two folds.
-@pytest.mark.parametrize(("name", "call"), [*((name, 1) for name in list(STAGES)[1:-1]), ("solve_briefly", 7)])
-def test_a_run_stopped_in_the_search_keeps_each_stage_that_it_had_finished(tmp_path, unbroken, name, call):
+@pytest.mark.parametrize("name", list(STAGES)[1:])
+def test_a_run_stopped_in_the_search_keeps_each_stage_that_it_had_finished(tmp_path, unbroken, name):
     arguments, all_calls, cube = unbroken
     module, owner = STAGES[name].rsplit(".", 1)
-    stop(tmp_path, arguments, module=module, owner=owner, name=name, call=call)
-    done = Counter(list(STAGES)[: list(STAGES).index(name)] + [name] * (call - 1))
+    stop(tmp_path, arguments, module=module, owner=owner, name=name, call=1)
+    done = Counter(list(STAGES)[: list(STAGES).index(name)])
     assert all_calls - counted_run(tmp_path, *arguments, "--resume") == done
-    for extension in ("PRIMARY", "SOURCES", "CHANNELS"):
+    for extension in ("PRIMARY", "SOURCES", "CHANNELS", "DRAWS"):
         assert fits.getdata(tmp_path / CUBE, extension).tobytes() == fits.getdata(cube, extension).tobytes()
 
 
@@ -91,5 +88,6 @@ def test_a_run_stopped_in_the_bootstrap_keeps_its_samples(tmp_path):
 def test_the_default_cube_does_not_depend_on_the_number_of_threads(tmp_path, sample_data, name):
     for threads in (1, 3):
         said = run(tmp_path, sample_data / f"{name}.oifits", "--threads", threads, "-o", f"{threads}.fits")
-        assert "Weights, by the error in predicting" in said
-    np.testing.assert_array_equal(fits.getdata(tmp_path / "1.fits"), fits.getdata(tmp_path / "3.fits"))
+        assert "Fitting shapes" in said
+    for extension in ("PRIMARY", "DRAWS"):
+        np.testing.assert_array_equal(*(fits.getdata(tmp_path / f"{threads}.fits", extension) for threads in (1, 3)))

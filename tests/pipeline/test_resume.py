@@ -120,7 +120,7 @@ def test_a_finished_cube_continues_as_a_warm_start(tmp_path, setting):
     observe(tmp_path)
     run(tmp_path, *cheap(setting))
     messages = run(tmp_path, *cheap(setting, "solver.iterations=300"), "--resume")
-    assert "at iteration 150, as a warm start" in messages and "Fitting simple shapes" not in messages
+    assert "at iteration 150, as a warm start" in messages and "Fitting shapes" not in messages
     assert fits.getdata(tmp_path / CUBE, "ITERATIONS")["ITERATION"].tolist() == list(range(50, 301, 50))
     assert fits.getval(tmp_path / CUBE, "NITER") == stored_config(tmp_path / CUBE)["solver"]["iterations"] == 300
     assert fits.getval(tmp_path / CUBE, "QUALITY") == "good"
