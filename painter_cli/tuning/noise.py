@@ -124,6 +124,10 @@ class Noise:
         spread = np.sqrt(self._sums(np.minimum(left**2, 9 * freedom)) / (self._sums(freedom) + 1e-30))
         limit = _KNEE * np.maximum(np.append(spread, 1)[self._owner], 1) * np.sqrt(np.abs(freedom))
         trust = np.minimum(1, limit / (left + 1e-30)) ** 3  # Outliers must not pass for a larger size.
+        # Nor must a row whose gain is an outlier, since the part that its prior forbids is left in the channels.
+        rows = np.ones(self._terms.used.shape)
+        rows[self._terms.used] = trust[len(self.error) :]
+        trust[: len(self.error)] *= rows.min(axis=1)[self.data.terms.row]
         typical, belief = np.append(1, TYPICAL.terms), self._belief(absorbed)
         squares, count = self._sums(trust * left**2) * self._sizes**2, self._sums(trust * freedom) * (1 - absorbed)
         sizes = np.clip(np.sqrt((squares + belief * typical**2) / (count + belief + 1e-30)), *self._limits)
