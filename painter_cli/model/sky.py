@@ -79,7 +79,10 @@ def from_drawn(cube: Floats, shares: Floats, layout: Layout, grid: Grid) -> Solv
     drawn_share = SolvedSky(layout, Sky(cube, shares)).drawn_share
     image = cube * drawn_share.astype(np.float32)[:, np.newaxis, np.newaxis]
     _add_components(image, layout, -shares, grid)
-    return SolvedSky(layout, Sky(np.maximum(image[:, *window(layout.grid, grid)], 0), shares))
+    image = np.maximum(image[:, *window(layout.grid, grid)], 0)
+    # An earlier release drew a star's limb a little differently, and what that leaves over must add no flux.
+    kept = np.clip((1 - shares.sum(axis=1)) / (image.sum(axis=(1, 2), dtype=float) + 1e-30), 0, 1)
+    return SolvedSky(layout, Sky(image * kept.astype(np.float32)[:, np.newaxis, np.newaxis], shares))
 
 
 def _add_components(cube: Floats, layout: Layout, shares: Floats, grid: Grid) -> None:
