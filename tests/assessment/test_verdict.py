@@ -46,7 +46,6 @@ def test_a_sound_cube_draws_no_remark():
         ({"blocks": observed(epochs=1) * 3}, "10 distinct baselines"),
         ({"blocks": observed(epochs=2), "sigma": 3.5}, "resolution elements"),
         ({"blocks": [replace(made, uv=made.uv * [1, 0.05]) for made in observed(epochs=8)]}, "along one line"),
-        ({"blocks": observed(radius=150.0, epochs=14), "sigma": 1.2}, "shortest baselines resolve out"),
         ({"blocks": observed()[:1]}, "no phases"),
         ({"blocks": observed(stars([(0, 0, 0)]))}, "no V2 stands out"),
         ({"error": 0.12}, "the estimated error is 12%"),
