@@ -35,7 +35,9 @@ def solve(
     observation, lap = request.observation, _Laps()
     keep = None if save is None else lambda stages: save(Checkpoint(request.config, stages))
     with start_workers(threads) as workers, _overflow_as_divergence():
-        beginning = begin(request, workers, Progress(save=keep, seconds=request.config.solver.checkpoint_seconds))
+        progress = Progress(save=keep, seconds=request.config.solver.checkpoint_seconds)
+        with progress.kept_on_signal():
+            beginning = begin(request, workers, progress)
         plan, solver = beginning.plan, beginning.solver
         tell_plan(plan, solver.admm.imager.transforms)
         lap("to plan")

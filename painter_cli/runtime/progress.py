@@ -3,7 +3,7 @@
 import signal
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -28,8 +28,7 @@ class Progress:
         if name not in self.stages:
             self._within = within = f"{name}/"
             try:
-                with saving_on_signal(self._keep if self.save and not outer else None):
-                    result = work()
+                result = work()
             finally:
                 self._within = outer
             others = {key: kept for key, kept in self.stages.items() if not key.startswith(within)}
@@ -37,6 +36,10 @@ class Progress:
             if time.monotonic() - self._saved > self.seconds:
                 self._keep()
         return self.stages[name]
+
+    def kept_on_signal(self) -> AbstractContextManager[None]:
+        """Within this, a signal to stop first saves the stages that are finished."""
+        return saving_on_signal(self._keep if self.save else None)
 
     def _keep(self) -> None:
         if self.save and self.stages:

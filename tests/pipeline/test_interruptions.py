@@ -24,6 +24,11 @@ def strike(event, args):
         os.kill(os.getpid(), {number})
 sys.addaudithook(strike)
 """
+IN_THE_RACE = """
+from painter_cli.tuning import search
+race = search.race
+search.race = lambda *args: os.kill(os.getpid(), signal.SIGINT) or race(*args)
+"""
 FULL_DISK = """
 import resource
 import painter_cli.pipeline.resume as resume
@@ -87,7 +92,7 @@ def test_a_signal_from_outside(tmp_path):
     [
         (at_event("import", "numpy", signal.SIGINT), 130, set()),
         (at_event("import", "llvmlite.binding", signal.SIGTERM), 143, set()),
-        (at_iteration(20, signal.SIGINT, main=False), 130, {CHECKPOINT, LOG}),
+        (IN_THE_RACE, 130, {CHECKPOINT, LOG}),
     ],
     ids=["numpy", "compiler", "search"],
 )
