@@ -205,6 +205,17 @@ def reshaped(fit: Fit, at: Posterior) -> list[Fit]:
     return [replace(fit, model=model) for model in models]
 
 
+def softened(fit: Fit, at: Posterior) -> list[Fit]:
+    """The stars that are just resolved as round Gaussians, whose wings a scale of V2 may have stood in for."""
+    model, resolution = fit.model, at.fitter.data.resolution
+    for index, shape in enumerate(model.shapes):
+        if shape.profile == "star" and resolution < shape.diameter < RESOLVED * resolution and not shape.track:
+            round_ = Shape("gaussian", shape.flux, shape.diameter / 1.6, shape.east, shape.north, shape.index)
+            model = model.with_shape(index, replace(round_.freeing("diameter"), centred=shape.centred))
+    scales = {} if at.fitter.data.config.calibration.scale == "auto" else fit.instrument.scales
+    return [] if model is fit.model or model.texture else [Fit(model, replace(fit.instrument, scales=scales))]
+
+
 def resized(fit: Fit, at: Posterior) -> list[Fit]:
     """Each resolved star of a group that fits badly, at the sizes that put other lobes of its visibility on the data."""
     shapes, least = fit.model.shapes, RESOLVED * at.fitter.data.resolution

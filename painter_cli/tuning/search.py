@@ -48,7 +48,7 @@ _STANDS_OUT, _FEW_ROWS = 3.0, 20  # It must gain this many times what the next o
 _STAR, _CLUMP = propose.companion("star", 0.3, 3), propose.companion("gaussian", 2.0, 2)
 _FAINT_STAR = propose.companion("star", 0.2, 3)
 _GAUSSIAN, _RING = propose.surroundings("gaussian"), propose.surroundings("ring")
-_SIMPLER = (propose.fewer, propose.reshaped)
+_SIMPLER = (propose.fewer, propose.reshaped, propose.softened)
 SHAPE_MOVES = (_STAR, _CLUMP, _GAUSSIAN, _RING, propose.background, propose.turned, propose.resized, *_SIMPLER)
 _LATE_MOVES = (_GAUSSIAN, propose.background, propose.miscalibrated, propose.textured, propose.wider, *_SIMPLER)
 
