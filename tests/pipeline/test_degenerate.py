@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from painter_cli.config.schema import Config, ImageConfig, RegularizationConfig
+from painter_cli.config.schema import Config, ImageConfig
 from painter_cli.model.problems import solve_briefly
 from painter_cli.model.sky import SolvedSky
 from painter_cli.model.spectral_plan import plan_planes
@@ -21,8 +21,8 @@ PAIRS, TRIANGLES = coverage()
 SCENE, FEW = stars(sigma=0.5), WAVE[::2]
 
 
-def solved(blocks, tune=False, **image):
-    config = Config(image=ImageConfig(**image), regularization=RegularizationConfig(tune=tune))
+def solved(blocks, **image):
+    config = Config(image=ImageConfig(**image))
     observation, spectral = (
         Observation(Target("made", 0, 0), (InputFile(Path("made.oifits"), ""),), tuple(blocks)),
         plan_planes(blocks, 3, False),
@@ -50,7 +50,7 @@ def solved(blocks, tune=False, **image):
     ],
 )
 def test_meagre_data_are_fitted(blocks, quality):
-    solution = solved(blocks, tune=blocks[0].value.size < 10)
+    solution = solved(blocks)
     assert max(solution.chi2.values()) < 2
     assert solution.quality == quality, solution.faults
 
