@@ -96,9 +96,7 @@ def test_the_dirac_start(tmp_path, sample_data):
 def test_a_coarse_run_starts_a_finer_one(tmp_path):
     observe(tmp_path)
     run(tmp_path, *cheap("image.pixel_mas=0.7", "image.size=48", "data.planes=1"), "-o", "coarse.fits")
-    assert "Fitting shapes" not in run(
-        tmp_path, *cheap(*NO_SEARCH, "image.start=coarse.fits", "image.pixel_mas=0.35")
-    )
+    assert "Fitting shapes" not in run(tmp_path, *cheap(*NO_SEARCH, "image.start=coarse.fits", "image.pixel_mas=0.35"))
     assert fits.getdata(tmp_path / CUBE).shape == (2, 96, 96)
     assert_binary(tmp_path / CUBE)
 

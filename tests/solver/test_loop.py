@@ -25,7 +25,12 @@ from tests.made import WAVE, block, coverage, image_of, observed, stars, visphi
 GRID = Grid(36, 0.45)
 PARTS = ((0.75, -0.75, 0.5), (0.25, 2.25, -1.5))
 SCENE, TRUTH = stars(PARTS, 0.7), image_of(PARTS, GRID, 0.7)
-PRIORS = {"compact": COMPACT, "smooth": SMOOTH, "envelope": ENVELOPE, "wavelets": replace(WAVELETS, wavelets=("haar", "db2"))}
+PRIORS = {
+    "compact": COMPACT,
+    "smooth": SMOOTH,
+    "envelope": ENVELOPE,
+    "wavelets": replace(WAVELETS, wavelets=("haar", "db2")),
+}
 EVERY_PRIOR = Weights(0.03, 0.03, 0.1, 0.1, 0.03, 0.5, 0.03, 0.1, 0.1, 0.03, ("haar", "db2"))
 
 

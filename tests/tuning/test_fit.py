@@ -122,7 +122,9 @@ def test_the_field_has_the_visibilities_of_its_image_and_the_solver_starts_from_
         for (u, v), plane in zip(data.samples.frequency, data.samples.plane, strict=True)
     ]
     assert np.abs(model.at(data.samples) - direct).max() > 0.1
-    np.testing.assert_allclose(Posterior(Fitter(data), Fit(model, given_instrument(data))).visibility, direct, atol=1e-3)
+    np.testing.assert_allclose(
+        Posterior(Fitter(data), Fit(model, given_instrument(data))).visibility, direct, atol=1e-3
+    )
     drawn = Layout(grid, data.planes, envelope=model.shapes, texture=model.texture, wave=MIDDLE).fitted_sky().cube
     np.testing.assert_allclose(drawn, cube, atol=0.01 * cube.max())
 
