@@ -66,7 +66,7 @@ def explore(
         instrument = replace(instrument, errors=errors)
     light = line_light(blocks, spectral, data, fits[0])
     layout = layout_of(replace(fits[0], instrument=instrument), data, spectral, light)
-    if _needs_every_plane(spectral, at):
+    if _needs_every_plane(spectral, at, fits[0]):
         layout = replace(layout, planes=spectral.written)
     radius = max([averaging_radius(fits[0].model), *(shape.diameter / 2 for shape in light)])
     radius = max(radius, 4 * data.resolution)
@@ -132,11 +132,18 @@ def _best_sky(data: Dataset, workers: Workers, progress: Progress) -> tuple[list
     return fits, at, change > (_CHANGES if _believable(fits[0]) else 1)
 
 
-def _needs_every_plane(spectral: SpectralPlan, at: Posterior) -> bool:
+def _needs_every_plane(spectral: SpectralPlan, at: Posterior, fit: Fit) -> bool:
     """Whether the shapes change too fast with wavelength to be interpolated between the few planes that are solved."""
     model, samples, planes = at.model(at.values), at.fitter.data.samples, spectral.solved
     if spectral.lines or not len(planes) < len(spectral.written) <= AUTO_PLANES:
         return False
+    # Fewer planes also mean averaged channels, which are biased near the nulls of a precise visibility.
+    data = at.fitter.data.reduced(
+        len(planes), max(averaging_radius(model), 4 * at.fitter.data.resolution), len(samples)
+    )
+    averaged = Posterior(replace(at.fitter, data=data), fit)
+    if averaged.noise.misfit(averaged.visibility, averaged.shared) / len(data.value) > at.misfit + _INTERPOLATION:
+        return True
     own, other, weight = planes.blend(samples.wave)
     near, far = (
         model.visibility(samples.frequency, planes.wave[index], samples.width, samples.mjd) for index in (own, other)

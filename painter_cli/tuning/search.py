@@ -38,6 +38,7 @@ def dbg(name, fits, t=[time.process_time()]):
 
 
 _ROUGH_DATA, _RACE_DATA, _PRECISE_DATA = 400, 700, 2000  # V2
+_MOST_PLANES = 8  # of the final fit
 _LOOSE, TIGHT = 0.2, 0.02  # error floors for shapes alone
 # Each heat of the race: its error floor, its steps, and how many go on.
 _HEATS = ((0.3, 4, 6), (0.08, 5, 4), (0.02, 5, 3), (0.0, 7, 3))
@@ -134,7 +135,10 @@ def find_sky(data: Dataset, workers: Workers, progress: Progress) -> list[Fit]:
 
 def precise(data: Dataset, model: SourceModel) -> Fitter:
     """The fitter of the final fit, whose field has the finest detail."""
-    return Fitter(_reduced(data, [model], 6 if model.texture is None else _planes(data), _PRECISE_DATA), 0.0, 1.6, 34)
+    # A mean over channels is biased near a null of the visibility, so as many planes are kept as the budget holds.
+    rows = sum(len(block.uv) for block in data.blocks if not block.observable.is_phase)
+    planes = max(6 if model.texture is None else _planes(data), min(_PRECISE_DATA // rows, _MOST_PLANES))
+    return Fitter(_reduced(data, [model], planes, _PRECISE_DATA), 0.0, 1.6, 34)
 
 
 def wide(data: Dataset, model: SourceModel) -> Fitter:
