@@ -207,6 +207,8 @@ def race(data: Dataset, entries: Sequence[Fit], workers: Workers) -> list[Fit]:
 
 def finish(data: Dataset, finalists: Sequence[Fit], workers: Workers) -> list[Fit]:
     """Look for faint companions in channels that are hardly averaged, and then fit the winner in full."""
+    if not finalists:
+        raise FloatingPointError("no model has a finite score")
     best = finalists[0]
     search = Search(wide(data, best.model), workers)
     found = search.improve(search.fitted([best], 2 if best.model.texture else 12), [_FAINT_STAR], rounds=2) or [best]
