@@ -67,7 +67,8 @@ def coverage_faults(solved: SolvedSky, blocks: Sequence[Block], crowding: bool) 
     """With `crowding`, a count of baselines stands in for an estimate of the error."""
     resolution = resolution_of(blocks)
     elements = parameters_of(solved, resolution)
-    farthest = max((float(np.hypot(*part.shape.position)) for part in solved.layout.components), default=0.0)
+    shapes = (*solved.layout.envelope, *(part.shape for part in solved.layout.components))
+    farthest = max((float(np.hypot(*shape.position)) for shape in shapes), default=0.0)
     frequency, faults = row_frequencies(blocks), []
     baselines = distinct_baselines(blocks, max(solved.layout.grid.field_mas, 16 * resolution, 3 * farthest))
     if baselines < max(LEAST_BASELINES, _BASELINES_AN_ELEMENT * elements * crowding):
