@@ -32,7 +32,7 @@ def finished(request, tmp_path_factory):
 
 def test_the_file_keeps_the_contract(finished):
     folder, _ = finished
-    with fits.open(folder / CUBE, checksum=True) as hdus:
+    with fits.open(folder / CUBE, checksum=True, disable_image_compression=True) as hdus:
         cube, header = hdus[0].data, hdus[0].header
         assert cube.dtype == ">f4" and len(cube) == 3 and cube.min() >= 0
         np.testing.assert_allclose(cube.sum(axis=(1, 2), dtype=float), 1, atol=1e-6)
