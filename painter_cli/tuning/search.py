@@ -19,6 +19,7 @@ from painter_cli.tuning.noise import given_instrument
 from painter_cli.tuning.propose import Move
 
 _ROUGH_DATA, _RACE_DATA, _PRECISE_DATA = 400, 700, 2000  # V2
+_MOST_PLANES = 8  # of the final fit
 _LOOSE, TIGHT = 0.2, 0.02  # error floors for shapes alone
 # Each heat of the race: its error floor, its steps, and how many go on.
 _HEATS = ((0.3, 4, 6), (0.08, 5, 4), (0.02, 5, 3), (0.0, 7, 3))
@@ -29,7 +30,7 @@ _STANDS_OUT, _FEW_ROWS = 3.0, 20  # It must gain this many times what the next o
 _STAR, _CLUMP = propose.companion("star", 0.3, 3), propose.companion("gaussian", 2.0, 2)
 _FAINT_STAR = propose.companion("star", 0.2, 3)
 _GAUSSIAN, _RING = propose.surroundings("gaussian"), propose.surroundings("ring")
-_SIMPLER = (propose.fewer, propose.reshaped)
+_SIMPLER = (propose.fewer, propose.reshaped, propose.softened)
 SHAPE_MOVES = (_STAR, _CLUMP, _GAUSSIAN, _RING, propose.background, propose.turned, propose.resized, *_SIMPLER)
 _LATE_MOVES = (_GAUSSIAN, propose.background, propose.miscalibrated, propose.textured, propose.wider, *_SIMPLER)
 
@@ -116,7 +117,10 @@ def find_sky(data: Dataset, progress: Progress) -> list[Fit]:
 
 def precise(data: Dataset, model: SourceModel) -> Fitter:
     """The fitter of the final fit, whose field has the finest detail."""
-    return Fitter(_reduced(data, [model], 6 if model.texture is None else _planes(data), _PRECISE_DATA), 0.0, 1.6, 34)
+    # A mean over channels is biased near a null of the visibility, so as many planes are kept as the budget holds.
+    rows = sum(len(block.uv) for block in data.blocks if not block.observable.is_phase)
+    planes = max(6 if model.texture is None else _planes(data), min(_PRECISE_DATA // rows, _MOST_PLANES))
+    return Fitter(_reduced(data, [model], planes, _PRECISE_DATA), 0.0, 1.6, 34)
 
 
 def wide(data: Dataset, model: SourceModel) -> Fitter:
@@ -180,6 +184,8 @@ def race(data: Dataset, entries: Sequence[Fit]) -> list[Fit]:
 
 def finish(data: Dataset, finalists: Sequence[Fit]) -> list[Fit]:
     """Look for faint companions in channels that are hardly averaged, and then fit the winner in full."""
+    if not finalists:
+        raise FloatingPointError("no model has a finite score")
     best = finalists[0]
     search = Search(wide(data, best.model))
     found = search.improve(search.fitted([best], 2 if best.model.texture else 12), [_FAINT_STAR], rounds=2) or [best]
