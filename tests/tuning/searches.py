@@ -14,7 +14,7 @@ def dataset(blocks, config=None):
 
 
 def best_model(blocks, config=None):
-    return find_sky(dataset(blocks, config), Workers(), Progress())[0].model
+    return find_sky(dataset(blocks, config), Progress())[0].model
 
 
 def explored(blocks):
