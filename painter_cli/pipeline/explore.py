@@ -115,8 +115,9 @@ def _posterior(data: Dataset, fit: Fit) -> Posterior:
     return at
 
 
-def _believable(fit: Fit) -> bool:
-    return fit.misfit < _EXPLAINS and not calibration_faults(fit.instrument, [])
+def _believable(fit: Fit, lenient: bool = False) -> bool:
+    """Whether it fits the data, and unless `lenient` with calibration errors that an instrument can have."""
+    return fit.misfit < _EXPLAINS and (lenient or not calibration_faults(fit.instrument, []))
 
 
 def _best_sky(data: Dataset, progress: Progress) -> tuple[list[Fit], Posterior, bool]:
@@ -124,7 +125,7 @@ def _best_sky(data: Dataset, progress: Progress) -> tuple[list[Fit], Posterior, 
     fits = find_sky(data, progress)
     at = _posterior(data, fits[0])
     change = change_evidence(at) if data.config.sources.motion else 0.0
-    if data.config.sources.motion and (change > 1 or not _believable(fits[0])):
+    if data.config.sources.motion and (change > 1 or not _believable(fits[0], lenient=bool(fits[0].model.texture))):
         logger.info("Looking for a star that moves.")
         moving = list(progress.stage("motion", lambda: find_motion(data, fits[0], change > 1)))
         if moving and _believable(moving[0]):
@@ -137,13 +138,13 @@ def _needs_every_plane(spectral: SpectralPlan, at: Posterior, fit: Fit) -> bool:
     model, samples, planes = at.model(at.values), at.fitter.data.samples, spectral.solved
     if spectral.lines or not len(planes) < len(spectral.written) <= AUTO_PLANES:
         return False
-    # Fewer planes also mean averaged channels, which are biased near the nulls of a precise visibility.
-    data = at.fitter.data.reduced(
-        len(planes), max(averaging_radius(model), 4 * at.fitter.data.resolution), len(samples)
-    )
-    averaged = Posterior(replace(at.fitter, data=data), fit)
-    if averaged.noise.misfit(averaged.visibility, averaged.shared) / len(data.value) > at.misfit + _INTERPOLATION:
-        return True
+    if len(spectral.written) <= samples.planes:
+        # Fewer planes also mean averaged channels, which are biased near the nulls of a precise visibility.
+        radius = max(averaging_radius(model), 4 * at.fitter.data.resolution)
+        data = at.fitter.data.reduced(len(planes), radius, len(samples))
+        averaged = Posterior(replace(at.fitter, data=data), fit)
+        if averaged.noise.misfit(averaged.visibility, averaged.shared) / len(data.value) > at.misfit + _INTERPOLATION:
+            return True
     own, other, weight = planes.blend(samples.wave)
     near, far = (
         model.visibility(samples.frequency, planes.wave[index], samples.width, samples.mjd) for index in (own, other)
