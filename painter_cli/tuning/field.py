@@ -12,7 +12,7 @@ from painter_cli.model.texture import Spectrum, Texture
 from painter_cli.tuning.dataset import Dataset
 from painter_cli.tuning.parameters import Parameters
 
-_PIXELS, _FEWEST_PIXELS, _MOST_PIXELS = 2.8, 32, 80  # in a resolution element, and on a side of the window
+_PIXELS, _FEWEST_PIXELS, _MOST_PIXELS = 2.5, 32, 72  # in a resolution element, and on a side of the window
 _COLOUR_DETAIL = 0.55  # The colour has modes up to this share of the field's highest frequency.
 _NORM = 7.0  # With this factor, a spectrum of slope 2 has its amplitude as its root mean square.
 _LEAST_AMPLITUDE, _MOST_AMPLITUDE = 0.005, 12.0

@@ -53,7 +53,7 @@ class Fitter:
     data: Dataset
     floor: float = 0.0
     detail: float = 1.2  # The field's modes reach this many times the longest baseline,
-    orders: int = 24  # and number at most this many along an axis.
+    orders: int = 21  # and number at most this many along an axis.
 
     @cached_property
     def floored(self) -> Noise:

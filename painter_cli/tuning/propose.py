@@ -127,7 +127,8 @@ def _added(fit: Fit, at: Posterior, shapes: Sequence[Shape], count: int) -> list
     changes = [fit.model.alone(shape).at(at.fitter.data.samples) - base for shape in shapes]
     if fit.model.texture and not at.fitter.data.config.sources.kinds:  # A fit with the field is too slow to waste.
         amounts, curvatures = at.gains(changes)
-        useful = np.flatnonzero(np.maximum(amounts, 0) ** 2 * curvatures > at.fitter.price(1) / 4).tolist()
+        useful = np.flatnonzero(np.maximum(amounts, 0) ** 2 * curvatures > at.fitter.price(1)).tolist()
+        count = 1
         shapes, changes = [shapes[index] for index in useful], [changes[index] for index in useful]
     for shape, change in zip(shapes, changes, strict=True):
         misfit, share = min((at.noise.misfit(base + share * change, scales), share) for share in _SHARES)

@@ -18,7 +18,8 @@ from painter_cli.tuning.fit import FORBIDDEN, Fit, Fitter, Posterior
 from painter_cli.tuning.noise import given_instrument
 from painter_cli.tuning.propose import Move
 
-_ROUGH_DATA, _RACE_DATA, _PRECISE_DATA = 400, 700, 2000  # V2
+_ROUGH_DATA, _RACE_DATA, _PRECISE_DATA = 350, 550, 2000  # V2
+_FIELD_DATA = 1500  # V2 of a final fit that has the field
 _MOST_PLANES = 8  # of the final fit
 _LOOSE, TIGHT = 0.2, 0.02  # error floors for shapes alone
 # Each heat of the race: its error floor, its steps, and how many go on.
@@ -119,8 +120,8 @@ def precise(data: Dataset, model: SourceModel) -> Fitter:
     """The fitter of the final fit, whose field has the finest detail."""
     # A mean over channels is biased near a null of the visibility, so as many planes are kept as the budget holds.
     rows = sum(len(block.uv) for block in data.blocks if not block.observable.is_phase)
-    planes = max(6 if model.texture is None else _planes(data), min(_PRECISE_DATA // rows, _MOST_PLANES))
-    return Fitter(_reduced(data, [model], planes, _PRECISE_DATA), 0.0, 1.6, 34)
+    least, most = (_planes(data), _FIELD_DATA) if model.texture else (6, _PRECISE_DATA)
+    return Fitter(_reduced(data, [model], max(least, min(most // rows, _MOST_PLANES)), most), 0.0, 1.6, 30)
 
 
 def wide(data: Dataset, model: SourceModel) -> Fitter:
@@ -158,7 +159,8 @@ def shapes_alone(data: Dataset) -> list[Fit]:
         )[:2]
 
     twins = loose.ranked([fit for found in data.workers.map(pairs, sizes) for fit in found])
-    groups = loose.improve(twins, [_STAR], width=2, rounds=2) if twins and twins[0].misfit > 0.3 else []
+    unexplained = twins and twins[0].misfit > 0.3 and all(fit.misfit > 3 for fit in simple)
+    groups = loose.improve(twins, [_STAR], width=2, rounds=2) if unexplained else []
     pair = tight.fitted(twins[:2], 15)
     grown = tight.improve([*simple, *pair, *tight.fitted(groups[:1], 15)], SHAPE_MOVES, width=2, rounds=3)
     return tight.ranked([*simple, *pair[:1], *grown[:1]])
@@ -173,7 +175,7 @@ def race(data: Dataset, entries: Sequence[Fit]) -> list[Fit]:
         fits += [replace(fits[0], model=propose.widened(fits[0].model, data.resolution))]
     fits, plain = [fit for fit in fits if fit.model.texture], list(entries[:2])
     for floor, steps, count in _HEATS:
-        search = Search(Fitter(coarse, floor, 1.0, 18) if floor > TIGHT else Fitter(fine, floor))
+        search = Search(Fitter(coarse, floor, 1.0, 16) if floor > TIGHT else Fitter(fine, floor))
         # Shapes alone keep the places that they found under the low floor, and only set the pace.
         pace = search.fitted(plain, 12)
         ranked = search.ranked([*search.fitted(fits, steps), *pace])
@@ -188,7 +190,7 @@ def finish(data: Dataset, finalists: Sequence[Fit]) -> list[Fit]:
         raise FloatingPointError("no model has a finite score")
     best = finalists[0]
     search = Search(wide(data, best.model))
-    found = search.improve(search.fitted([best], 2 if best.model.texture else 12), [_FAINT_STAR], rounds=2) or [best]
+    found = search.improve(search.fitted([best], 1 if best.model.texture else 12), [_FAINT_STAR], rounds=2) or [best]
     if len(found[0].model.shapes) > len(best.model.shapes):
         found = search.improve(found, (propose.fewer, propose.miscalibrated), rounds=1)
         best, finalists = found[0], found
