@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DATA ?= ../shared/data
 
-.PHONY: install demo test test-oldest lint bench bench-peers accuracy accuracy-models clean
+.PHONY: install demo test test-oldest lint bench bench-paper bench-peers accuracy accuracy-models clean
 
 install: .venv/installed
 
@@ -42,9 +42,13 @@ lint: install
 bench: install
 	$(BIN)/python -m benchmarks.release $(DATA) $(if $(PARTS),--parts $(PARTS))
 
-# CASES: OIFITS files to race the peers on, each with its NAME.truth.fits beside it.
+bench-paper: install
+	$(BIN)/python -m benchmarks.speed
+
+# CASES: a folder that `python -m benchmarks.models MODELS --keep CASES` made. MiRA's ymira must be on PATH.
 bench-peers: install
-	$(BIN)/python -m benchmarks.speed $(CASES)
+	$(if $(CASES),,$(error Name the folder of cases: make bench-peers CASES=FOLDER))
+	$(BIN)/python -m benchmarks.peers $(CASES)
 
 accuracy: install
 	$(BIN)/python -m benchmarks.accuracy --split tune

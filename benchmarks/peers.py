@@ -1,230 +1,192 @@
-"""Error against whole-process time for two other imagers: SQUEEZE (`squeeze`) and MiRA (`ymira`), where on PATH.
+"""A race against the imager MiRA (`ymira` on PATH, with its NFFT plug-in) in which neither program sees the truth.
 
-    python -m benchmarks.peers OBS.oifits TRUTH.fits [--peer NAME] [--budgets N ...] [--strength X] [--json]
+    python -m benchmarks.peers FOLDER
 
-The file must be tidy, as `baseline.read` says. The terms favour the peers, which get from the truth what painter has to
-find for itself:
+FOLDER is one that `benchmarks.models --keep` made. MiRA gets what a careful user could give it from the data alone:
 
-- The field is just wide enough for the source, at three pixels to lambda / (2 Bmax).
-- The start is the truth's mean plane, blurred to lambda / Bmax.
-- The prior is total variation, whose weight in units of the data's noise scale was chosen against the truth.
-- Each plane is aligned on the truth by itself before it is scored.
+- The field is lambda / Bmin, and the pixel a quarter of lambda / Bmax.
+- One grey image is fitted to the V2 and T3PHI of all channels. Their errors are at least 5 % and 1 degree, and rows of
+  V2 that lost their fringes are flagged. MiRA cannot fit differential phases.
+- The prior is the hyperbolic one, which is total variation relaxed below a tenth of the mean pixel.
+- A first image is made from a point, and another from the disc or Gaussian that fits the V2 best. The one with the
+  lower chi-square starts a run at each of six weights.
+- The image that counts has the largest weight whose chi-square is within 10 % of the least.
 
-Both fit V2 and T3PHI, and neither VISPHI. Each budget is a run of its own, from the start.
-
-MiRA runs a process for each channel, as many at once as there are cores, with the NFFT (so it needs its ynfft plug-in).
-Its total variation is the hyperbolic prior, relaxed below a tenth of the mean pixel.
-
-SQUEEZE runs one chain, and so one core, on the whole cube, with 800 elements a plane and its spectral prior (-ts). It
-starts cool (-ct) so as to keep its start, and 0.001 is added to the V2 errors, since whole elements cannot fit a null
-more finely. Its image is the mean of the chain's last part.
+Both programs are scored as by `painter compare`. MiRA's CPU seconds are those of all its runs on an image.
 """
 
 import argparse
-import json
-import os
-import resource
+import math
 import shutil
-import subprocess
 import tempfile
-import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from astropy.io import fits
+from scipy.special import j1
 
-from benchmarks import baseline
-from painter_cli.grid import Grid
+from benchmarks.accuracy import geometric_mean
+from benchmarks.running import run, score, table
+from painter_cli.arrays import Complexes, Floats
+from painter_cli.grid import MAS, Grid
 from painter_cli.inputs.image_file import read_image
-from painter_cli.runtime.machine import available_cpus
 from painter_cli.simulation.compare import Picture, compare
 
-PIXELS_PER_BEAM = 3
+# These settings were chosen on the project's own scenes, made grey.
+PIXELS_PER_ELEMENT = 4
+V2_FLOOR, T3PHI_FLOOR_DEG = 0.05, 1.0
+LOST_BELOW = 0.6  # A row with less than this share of the expected V2 has lost its fringes.
+FIRST_WEIGHTS, WEIGHTS = (1e4, 1e3), (3e4, 1e4, 3e3, 1e3, 3e2, 1e2)
+EVALUATIONS = 400
+CHI2_MARGIN = 1.1
 
 
 @dataclass(frozen=True)
-class Run:
-    peer: str
-    iterations: float  # made, for each plane; MiRA may converge inside its budget
-    seconds: float  # wall time of the whole process, or processes
+class Trial:
+    image: Floats  # (y, x)
+    chi2: float
     cpu_seconds: float
+
+
+@dataclass(frozen=True)
+class Result:
+    weight: float
+    chi2: float
     error: float
-    chromatic_error: float | None
-    mse_db: float
+    least_error: float  # This is the error at the weight that the truth would choose.
+    cpu_seconds: float
 
 
-@dataclass(frozen=True)
-class Job:
-    oifits: Path
-    folder: Path  # scratch, which holds start.fits
-    grid: Grid
-    wave: np.ndarray  # (channel,), m, increasing
-    samples: int  # in all channels
-    noise_scale: float
+def race(oifits: Path) -> Result:
+    """Image one file with MiRA. The truth is opened only after the weight is chosen."""
+    with fits.open(oifits, memmap=False) as hdus:
+        vis2, t3, wave = hdus["OI_VIS2"].data, hdus["OI_T3"].data, hdus["OI_WAVELENGTH"].data["EFF_WAVE"]
+        vis2["VIS2ERR"] = np.maximum(vis2["VIS2ERR"], V2_FLOOR * vis2["VIS2DATA"])
+        t3["T3PHIERR"] = np.maximum(t3["T3PHIERR"], T3PHI_FLOOR_DEG)
+        uv = np.outer(vis2["UCOORD"] + 1j * vis2["VCOORD"], MAS / wave.astype(float))  # The unit is cycles/mas.
+        pixel_mas = 1 / (PIXELS_PER_ELEMENT * abs(uv).max())
+        grid = Grid(2 * math.ceil(0.5 / (abs(uv).min() * pixel_mas)), pixel_mas)
 
-    @property
-    def edges(self) -> np.ndarray:
-        """(channel, 2): limits in m that hold each channel alone."""
-        edges = np.array([0.99 * self.wave[0], *(self.wave[1:] + self.wave[:-1]) / 2, 1.01 * self.wave[-1]])
-        return np.column_stack([edges[:-1], edges[1:]])
+        # A row that is low beside its neighbours stays flagged only if the first image also expects more of it.
+        level, given = vis2["VIS2DATA"].mean(axis=1), vis2["FLAG"].copy()
+        suspect = level < LOST_BELOW * _level_of_neighbours(level, uv[:, 0])
+        vis2["FLAG"][suspect] = True
+        point = np.outer(grid.north == 0, grid.east == 0).astype(float)
+        fitted = _disc_or_gaussian(vis2["VIS2DATA"][~vis2["FLAG"]], abs(uv[~vis2["FLAG"]]), grid)
+        firsts = []
+        for start in (point, fitted):
+            for weight in FIRST_WEIGHTS:
+                firsts.append(_mira(hdus, start, grid, weight))
+                start = firsts[-1].image
+        start = min(firsts, key=lambda trial: trial.chi2).image
+        lost = suspect & (level < LOST_BELOW * _v2(start, uv, grid).mean(axis=1))
+        vis2["FLAG"] = given | lost[:, np.newaxis]
+        trials = {weight: _mira(hdus, start, grid, weight) for weight in WEIGHTS}
+
+    limit = CHI2_MARGIN * min(trial.chi2 for trial in trials.values())
+    chosen = max(weight for weight, trial in trials.items() if trial.chi2 <= limit)
+    known = read_image(oifits.with_suffix(".truth.fits"))
+    truth, beam_mas = Picture(known.data, known.east, known.north, known.wave), 0.5 / abs(uv).max()
+    errors = {
+        weight: compare(Picture(trial.image[np.newaxis], grid.east, grid.north), truth, beam_mas).error
+        for weight, trial in trials.items()
+    }
+    cpu_seconds = sum(trial.cpu_seconds for trial in (*firsts, *trials.values()))
+    return Result(chosen, trials[chosen].chi2, errors[chosen], min(errors.values()), cpu_seconds)
 
 
-@dataclass(frozen=True)
-class Peer:
-    program: str
-    commands: Callable[[Job, int, float], list[list[str]]]  # command k writes k.fits
-    budgets: Callable[[Job], list[int]]
-    strength: float  # weight of total variation, in noise scales
+def _level_of_neighbours(level: Floats, uv: Complexes) -> Floats:
+    """For each row, the second lowest level among the four rows that are nearest to it in the uv plane."""
+    distance = np.minimum(abs(uv - uv[:, np.newaxis]), abs(uv + uv[:, np.newaxis]))
+    return np.sort(level[distance.argsort(axis=1)[:, 1:5]], axis=1)[:, 1]
 
 
-def _mira_commands(job: Job, iterations: int, weight: float) -> list[list[str]]:
-    common = (
-        "-use_vis=none -use_vis2=all -use_t3=phi -xform=nfft -smearingfunction=none -flux=1 -min=0 -initial=start.fits "
-        f"-regul=hyperbolic -mu={2 * weight:g} -tau={0.1 / job.grid.size**2:g} -maxiter={iterations} -overwrite"
+def _v2(image: Floats, uv: Complexes, grid: Grid) -> Floats:
+    across, down = (
+        np.exp(2j * np.pi * np.multiply.outer(*axis)) for axis in ((uv.real, grid.east), (uv.imag, grid.north))
     )
-    return [
-        [*common.split(), f"-wavemin={low:.9e}m", f"-wavemax={high:.9e}m", str(job.oifits), f"{channel}.fits"]
-        for channel, (low, high) in enumerate(job.edges)
-    ]
+    return abs(((down @ image) * across).sum(axis=-1) / image.sum()) ** 2
 
 
-def _squeeze_commands(job: Job, iterations: int, weight: float) -> list[list[str]]:
-    channels = [f"{channel} {low:.9e} {high:.9e}" for channel, (low, high) in enumerate(job.edges)]
-    options = (
-        f"-w {job.grid.size} -s {job.grid.pixel_mas:.9g} -wavchan {' '.join(channels)} -novis -not3amp -nobws -quiet "
-        f"-i start.fits -tv {weight:g} -ts 3 -e 800 -ct 10 -v2a 1e-3 -n {iterations} -d {iterations // 2} -o 0.fits"
-    )
-    return [[str(job.oifits), *options.split()]]
+def _disc_or_gaussian(v2: Floats, frequency: Floats, grid: Grid) -> Floats:
+    """The uniform disc or the Gaussian, of any width in the field, that is nearest to the square roots of the V2."""
+    widths = np.geomspace(2 * grid.pixel_mas, grid.field_mas, 200)
+    x = np.pi * np.outer(widths, frequency)
+    models = np.array([abs(2 * j1(x) / x), np.exp(-(x**2) / (4 * np.log(2)))])
+    misfit = ((models - np.sqrt(v2.clip(0))) ** 2).sum(axis=-1)
+    is_gaussian, width = np.unravel_index(misfit.argmin(), misfit.shape)
+    radius = 2 * np.hypot(grid.east, grid.north[:, np.newaxis]) / widths[width]
+    return 0.5 ** (radius**2) if is_gaussian else (radius <= 1).astype(float)
 
 
-def _squeeze_budgets(job: Job) -> list[int]:
-    """An iteration moves each element of each plane, and each move visits all the data. The last run takes a minute."""
-    most = int(np.clip(3.6e6 / (len(job.wave) * job.samples), 36, 600))
-    return [most // 9, most // 3, most]
-
-
-PEERS = {
-    "MiRA": Peer("ymira", _mira_commands, lambda job: [30, 100, 300, 1000], 0.3),
-    "SQUEEZE": Peer("squeeze", _squeeze_commands, _squeeze_budgets, 0.1),
-}
-
-
-def time_peers(
-    oifits: Path,
-    truth: Path,
-    peers: Sequence[str] = tuple(PEERS),
-    budgets: Sequence[int] | None = None,
-    strength: float | None = None,
-) -> dict[str, list[Run]]:
-    """Runs at rising budgets for each of `peers` that is on PATH. `budgets` and `strength` replace each one's own."""
-    image = read_image(truth)
-    known = Picture(image.data, image.east, image.north, image.wave)
-    data = baseline.read(oifits, pixel_mas=1.0)
-    beam_mas = 0.5 / np.linalg.norm(data.frequency, axis=-1).max()
-    wave = np.sort(fits.getdata(oifits, "OI_WAVELENGTH")["EFF_WAVE"].astype(float))
-    with tempfile.TemporaryDirectory() as folder:
-        grid = write_start(Path(folder) / "start.fits", known, beam_mas)
-        job = Job(oifits.resolve(), Path(folder), grid, wave, data.v2.size, baseline.noise_scale(data))
-        return {
-            name: [_run(name, job, budget, strength, known, beam_mas) for budget in budgets or PEERS[name].budgets(job)]
-            for name in peers
-            if shutil.which(PEERS[name].program)
-        }
-
-
-def seconds_per_iteration(runs: Sequence[Run]) -> float:
-    """Wall time of one iteration over all planes, without the fixed cost: the slope from the first run to the last."""
-    extra = runs[-1].iterations - runs[0].iterations
-    return (runs[-1].seconds - runs[0].seconds) / extra if extra else runs[0].seconds / runs[0].iterations
-
-
-def write_start(path: Path, truth: Picture, beam_mas: float) -> Grid:
-    """Write the blurred mean plane on a grid that is centred on its centroid and holds 99.9 % of the source."""
-    mean = truth.data.mean(axis=0)
-    east, north = np.meshgrid(truth.east, truth.north)
-    centre = float(np.average(east, weights=mean)), float(np.average(north, weights=mean))
-    reach = np.maximum(abs(east - centre[0]), abs(north - centre[1]))
-    half = np.quantile(reach, 0.999, weights=mean, method="inverted_cdf") + beam_mas
-    pixel_mas = beam_mas / PIXELS_PER_BEAM
-    grid = Grid(2 * int(np.ceil(half / pixel_mas)), pixel_mas, centre)
-    down, across = (
-        0.5 ** ((np.subtract.outer(new, old) / beam_mas) ** 2)
-        for new, old in ((grid.north, truth.north), (grid.east, truth.east))
-    )
-    start = down @ mean @ across.T
-    header = fits.Header({"SCALE": pixel_mas})
-    for axis, kind, step in ((1, "RA---TAN", -pixel_mas), (2, "DEC--TAN", pixel_mas)):
+def _mira(hdus: fits.HDUList, start: Floats, grid: Grid, weight: float) -> Trial:
+    header = fits.Header()
+    for axis, kind, step in ((1, "RA---TAN", -grid.pixel_mas), (2, "DEC--TAN", grid.pixel_mas)):
         cards = {"CTYPE": kind, "CUNIT": "mas", "CDELT": step, "CRPIX": grid.size // 2 + 1.0, "CRVAL": 0.0}
         header.update({f"{key}{axis}": value for key, value in cards.items()})
-    fits.writeto(path, start / start.sum(), header)
-    return grid
+    options = (
+        "-use_vis=none -use_vis2=all -use_t3=phi -xform=nfft -flux=1 -min=0 -xtol=0 "
+        f"-regul=hyperbolic -tau={0.1 / grid.size**2:g} -mu={weight:g} -maxeval={EVALUATIONS}"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        data, initial, result = (f"{folder}/{name}.fits" for name in ("data", "initial", "result"))
+        hdus.writeto(data)
+        fits.writeto(initial, start / start.sum(), header)
+        done = run(["ymira", *options.split(), f"-initial={initial}", data, result])
+        chi2 = fits.getval(result, "CHISQ", "IMAGE-OI OUTPUT PARAM")
+        return Trial(np.array(fits.getdata(result), float).squeeze(), chi2, done.cpu_seconds)
 
 
-def _run(name: str, job: Job, budget: int, strength: float | None, truth: Picture, beam_mas: float) -> Run:
-    peer = PEERS[name]
-    commands = peer.commands(job, budget, (peer.strength if strength is None else strength) * job.noise_scale)
-    outputs = [job.folder / f"{index}.fits" for index in range(len(commands))]
-
-    def call(arguments: list[str], output: Path) -> None:
-        output.unlink(missing_ok=True)
-        environment = os.environ | {"OMP_NUM_THREADS": "1"}
-        done = subprocess.run([peer.program, *arguments], cwd=job.folder, env=environment, capture_output=True)
-        if not output.exists():
-            raise RuntimeError(
-                f"{name} wrote no image:\n{(done.stdout + done.stderr).decode(errors='replace')[-2000:]}"
-            )
-
-    cpu, began = _children_cpu(), time.perf_counter()
-    with ThreadPoolExecutor(available_cpus()) as pool:
-        list(pool.map(call, commands, outputs))
-    seconds, cpu = time.perf_counter() - began, _children_cpu() - cpu
-
-    cube = np.concatenate([np.array(fits.getdata(output), float, ndmin=3) for output in outputs])
-    scores = compare(Picture(cube, job.grid.east, job.grid.north, job.wave), truth, beam_mas, each_plane=True)
-    iterations = float(np.mean([_iterations(output) for output in outputs]))
-    return Run(name, iterations, seconds, cpu, scores.error, scores.chromatic_error, scores.mse_db)
-
-
-def _iterations(path: Path) -> int:
-    with fits.open(path) as hdus:
-        return next(hdu.header["NITER"] for hdu in hdus if "NITER" in hdu.header)
-
-
-def _children_cpu() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
-def table(results: dict[str, list[Run]]) -> str:
-    lines = ["| peer | iterations | wall, s | CPU, s | error | chromatic error | MSE, dB |", "|---" * 7 + "|"]
-    for run in (run for runs in results.values() for run in runs):
-        chromatic = "" if run.chromatic_error is None else f"{run.chromatic_error:.3f}"
+def report(results: dict[str, Result], ours: dict[str, float]) -> str:
+    """The table and the geometric means. `ours` holds painter's error on each image that has a cube."""
+    rows: list[list[object]] = [
+        [
+            name,
+            f"{r.weight:g}",
+            f"{r.chi2:.2f}",
+            f"{r.cpu_seconds:.1f}",
+            f"{r.error:.3f}",
+            f"{ours[name]:.3f}" if name in ours else "",
+        ]
+        for name, r in results.items()
+    ]
+    seconds, error, least = (
+        geometric_mean([getattr(result, name) for result in results.values()])
+        for name in ("cpu_seconds", "error", "least_error")
+    )
+    own = f"{geometric_mean(list(ours.values())):.3f}" if len(ours) == len(results) else ""
+    rows.append(["geometric mean", "", "", f"{seconds:.1f}", f"{error:.3f}", own])
+    lines = [
+        table(
+            ["image", "MiRA's weight", "MiRA's chi-square", "MiRA's CPU, s", "MiRA's error", "painter's error"], rows
+        ),
+        f"With its weight chosen against the truth, MiRA's error is {least:.3f} (geometric mean).",
+    ]
+    if ours:
+        ratios = [error / results[name].error for name, error in ours.items()]
         lines.append(
-            f"| {run.peer} | {run.iterations:.0f} | {run.seconds:.1f} | {run.cpu_seconds:.1f} | {run.error:.3f} "
-            f"| {chromatic} | {run.mse_db:.1f} |"
+            f"On the {len(ratios)} images with a cube, painter's error is {geometric_mean(ratios):.2f} times MiRA's "
+            f"(geometric mean), and is the lower on {sum(ratio < 1 for ratio in ratios)}."
         )
-    speeds = [f"{name}: {1e3 * seconds_per_iteration(runs):.1f} ms an iteration" for name, runs in results.items()]
-    return "\n".join([*lines, "", *speeds])
+    return "\n".join(lines)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("oifits", type=Path)
-    parser.add_argument("truth", type=Path)
-    parser.add_argument("--peer", choices=PEERS, action="append", help="default: all")
-    parser.add_argument("--budgets", type=int, nargs="+", help="iterations of each run")
-    parser.add_argument("--strength", type=float, help="weight of total variation, in noise scales")
-    parser.add_argument("--json", action="store_true")
-    arguments = parser.parse_args()
-    names = arguments.peer or list(PEERS)
-    results = time_peers(arguments.oifits, arguments.truth, names, arguments.budgets, arguments.strength)
-    if not results:
-        raise SystemExit(f"not on PATH: {', '.join(PEERS[name].program for name in names)}")
-    as_lists = {name: [asdict(run) for run in runs] for name, runs in results.items()}
-    print(json.dumps(as_lists) if arguments.json else table(results))
+    parser.add_argument("folder", type=Path, metavar="FOLDER")
+    folder = parser.parse_args().folder
+    if not shutil.which("ymira"):
+        parser.error("MiRA's command, ymira, is not on PATH")
+    paths = [path for path in sorted(folder.glob("*.oifits")) if path.with_suffix(".truth.fits").exists()]
+    if not paths:
+        parser.error(f"{folder}: holds no NAME.oifits with a NAME.truth.fits beside it")
+    ours = {
+        path.stem: score(cube, path.with_suffix(".truth.fits")).error
+        for path in paths
+        if (cube := path.with_suffix(".cube.fits")).exists()
+    }
+    print(report({path.stem: race(path) for path in paths}, ours))
 
 
 if __name__ == "__main__":

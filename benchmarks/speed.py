@@ -1,8 +1,6 @@
-"""The product beside the plain baseline on the paper's experiment, and beside the peers that are on PATH.
+"""The product beside the plain baseline on the paper's experiment.
 
-    python -m benchmarks.speed [OBS.oifits ...]
-
-Each OBS is raced against the peers, and needs OBS.truth.fits beside it. The default is the sample data.
+python -m benchmarks.speed
 """
 
 import json
@@ -17,7 +15,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import baseline
-from benchmarks.running import NO_SEARCH, painter, reconstruct, run, score, table
+from benchmarks.running import NO_SEARCH, painter, reconstruct, run, table
 
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLE, PAPER = ROOT / "sample_data" / "two_stars.oifits", ROOT / "configs" / "paper.toml"
@@ -29,13 +27,6 @@ STEPS = {
     "VII and VIII, DCT": ("VII spectral copy", "VIII DCT"),
     "IX, multipliers": ("IX multipliers",),
 }
-HELPED = (
-    *NO_SEARCH,
-    "regularization.total_variation=0.1",
-    "regularization.chromatic=0.01",
-    "regularization.compactness=0.1",
-    "solver.iterations=100",
-)
 
 
 def time_baseline(iterations: int = 60) -> dict[str, float]:
@@ -126,47 +117,13 @@ def paper_experiment(folder: Path) -> None:
     print(f"A warm run of one iteration: {warm:.2f} s.\n")
 
 
-def race(folder: Path, oifits: Path) -> None:
-    from benchmarks import peers
-    from painter_cli.inputs.image_file import read_image
-    from painter_cli.simulation.compare import Picture
-
-    truth, rows = oifits.with_suffix(".truth.fits"), []
-    image, start = read_image(truth), folder / f"{oifits.stem}.start.fits"
-    beam = 0.5 / np.linalg.norm(baseline.read(oifits, 1.0).frequency, axis=-1).max()
-    grid = peers.write_start(start, Picture(image.data, image.east, image.north, image.wave), beam)
-    helped = (*HELPED, f"image.start={start}", f"image.size={grid.size}", f"image.pixel_mas={grid.pixel_mas}")
-    for name, settings, iterations in (
-        ("painter, default", (), 600),
-        ("painter, no weight search, 150 iterations", ("regularization.tune=false", "solver.iterations=150"), 150),
-        ("painter, helped as the peers are, 100 iterations", helped, 100),
-    ):
-        found = reconstruct(oifits, folder / "race.fits", *settings)
-        iteration = 1e3 * found.number(r"([\d.]+) s to solve") / iterations
-        rows.append(
-            [name, f"{found.seconds:.1f}", f"{score(folder / 'race.fits', truth).error:.3f}", f"{iteration:.1f}"]
-        )
-    for name, runs in peers.time_peers(oifits, truth).items():
-        iteration = 1e3 * peers.seconds_per_iteration(runs)
-        rows += [
-            [f"{name}, {r.iterations:.0f} iterations", f"{r.seconds:.1f}", f"{r.error:.3f}", f"{iteration:.1f}"]
-            for r in runs
-        ]
-    print(table([oifits.name, "whole process, s", "error", "ms an iteration"], rows), flush=True)
-
-
 def main() -> None:
     if sys.argv[1:] == ["--baseline"]:  # a process of its own, for its peak memory
         with threadpool_limits(1):  # BLAS threads only slow its small products down
             print(json.dumps(time_baseline()), file=sys.stderr)
         return
-    cases = [Path(name) for name in sys.argv[1:]] or [
-        SAMPLE.with_stem(n) for n in ("two_stars", "line_disk", "star_ring")
-    ]
     with tempfile.TemporaryDirectory() as folder:
         paper_experiment(Path(folder))
-        for case in cases:
-            race(Path(folder), case)
 
 
 if __name__ == "__main__":
