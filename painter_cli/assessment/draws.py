@@ -39,7 +39,8 @@ def draws_of(data: Dataset, fits: Sequence[Fit], image: Floats, continuum: Float
         return _picture(model, grid, data.lowest)
 
     best, steps = picture(fits[0].model), math.sqrt(DIRECTIONS) * departures(at, random=True)[:COUNT]
-    changes = np.array([(picture(at.model(at.values + _STEP * step)) - best) / _STEP for step in steps], np.float32)
+    moved = data.workers.map(lambda step: picture(at.model(at.values + _STEP * step)) - best, list(steps))
+    changes = np.array(moved, np.float32) / np.float32(_STEP)
     rivals = fits[1 : 1 + _RIVALS]
     odds = np.exp(-_DOUBT / 2 * np.maximum([fit.score for fit in rivals], 0))
     others: list[Floats] = [

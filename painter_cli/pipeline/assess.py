@@ -24,6 +24,7 @@ from painter_cli.pipeline.plan import Plan
 from painter_cli.products.fit_points import fit_points
 from painter_cli.products.observed import observed
 from painter_cli.products.result import Solution
+from painter_cli.runtime.workers import Workers
 from painter_cli.tuning.dataset import Dataset
 from painter_cli.tuning.noise import given_sizes
 
@@ -38,6 +39,7 @@ def assess(
     solved: SolvedSky,
     iterations: int,
     history: dict[str, Floats],
+    workers: Workers,
 ) -> Solution:
     choices, config, instrument = plan.choices, plan.config, plan.choices.layout.instrument
     blocks = choices.used(observation.blocks)
@@ -59,7 +61,7 @@ def assess(
     grid = _written_grid(choices.grid, solved)
     cube, draws, error = written.drawn(choices.grid), None, None
     if choices.fits:
-        data = Dataset.of(observation.blocks, spectral, config)
+        data = Dataset.of(observation.blocks, spectral, config, workers)
         continuum = cube[written.layout.continuum].mean(axis=0)
         draws, error = draws_of(data, choices.fits, cube.mean(axis=0), continuum, choices.grid)
     return Solution(

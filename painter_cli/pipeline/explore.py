@@ -150,7 +150,8 @@ def _needs_every_plane(spectral: SpectralPlan, at: Posterior, fit: Fit) -> bool:
         model.visibility(samples.frequency, planes.wave[index], samples.width, samples.mjd) for index in (own, other)
     )
     interpolated = at.visibility + near + weight * (far - near) - model.at(samples)
-    return at.noise.misfit(interpolated, at.shared) / len(at.fitter.data.value) > at.misfit + _INTERPOLATION
+    allowed = _INTERPOLATION * len(spectral.written) / len(planes) / 2  # Many more planes must gain much more.
+    return at.noise.misfit(interpolated, at.shared) / len(at.fitter.data.value) > at.misfit + allowed
 
 
 def _oriented(fits: list[Fit], blocks: Sequence[Block], spectral: SpectralPlan) -> list[Fit]:

@@ -45,7 +45,7 @@ def solve(
         lap("to solve")
         logger.info("Judging the cube and estimating its errors.")
         history = dict(zip(COLUMNS, solver.history.T, strict=True))
-        solution = assess(observation, request.spectral, plan, solved, solver.iteration, history)
+        solution = assess(observation, request.spectral, plan, solved, solver.iteration, history, workers)
         solution = replace(solution, settings_hash=request.settings_hash)
         tell_outcome(solution, observation, solver.admm.likelihood.outliers)
         lap("to assess")
