@@ -111,7 +111,14 @@ def _faults(data: Dataset, at: Posterior, fits: Sequence[Fit], moved: float) -> 
 
 
 def _main_shapes(model: SourceModel) -> SourceModel:
-    pairs = zip(model.shapes, model.shares, strict=True)
+    """A round Gaussian stands in for a star that is just resolved, so it is not another solution."""
+    shapes = [
+        replace(s, profile="star", diameter=1.6 * s.diameter)
+        if (s.profile, s.free) == ("gaussian", ("diameter",))
+        else s
+        for s in model.shapes
+    ]
+    pairs = zip(shapes, model.shares, strict=True)
     return replace(model, shapes=tuple(shape for shape, share in pairs if shape.profile == "star" or share > _MINOR))
 
 

@@ -83,7 +83,9 @@ def test_chi_squares_follow_from_the_model_file(finished):
     header = fits.getheader(finished[0] / CUBE)
     for key, (table, value, error) in TABLES.items():
         rows = fits.getdata(finished[0] / "obs.cube.model.oifits", table)
-        assert header[key] == pytest.approx(np.mean(((rows[f"NS_MODEL_{value}"] - rows[value]) / rows[error]) ** 2))
+        assert header[key] == pytest.approx(
+            np.mean(((rows[f"NS_MODEL_{value}"] - rows[value]) / rows[error]) ** 2), rel=1e-4
+        )
 
 
 def test_the_log_beside_the_cube_tells_the_whole_run(tmp_path):

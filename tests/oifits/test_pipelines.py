@@ -95,7 +95,7 @@ def test_t3phi_sign_gives_back_the_sky_and_the_model_file_keeps_the_file_s_sign(
     np.testing.assert_allclose(closure.value, np.angle(truth), atol=1e-12)
     assert differential.sign == 1 and "t3phi_sign" not in "".join(observation.warnings)
 
-    def sky(frequency, wave, width):
+    def sky(frequency, wave, width, mjd):
         return (1 + 0.2 * np.exp(-2j * np.pi * frequency @ [14.0, -6.0])) / 1.2
 
     write_model(tmp_path / "model.fits", observation, sky)
@@ -184,7 +184,7 @@ def test_flags_stored_as_other_bytes_than_t_and_f(tmp_path, true, false):
     hdus["OI_VIS2"].data["FLAG"][:, -2:] = True
     path = save(hdus, tmp_path / "obs.fits")
     path.write_bytes(path.read_bytes().replace(b"F" * 10 + b"TT", bytes([false] * 10 + [true] * 2)))
-    write_model(tmp_path / "model.fits", load_observation([path], DataConfig()), lambda _, wave, width: wave * 0j + 1)
+    write_model(tmp_path / "model.fits", load_observation([path], DataConfig()), lambda _, wave, *rest: wave * 0j + 1)
     for contents in (read_oifits(path), survey(InputFile(path, "")), read_oifits(tmp_path / "model.fits")):
         assert contents.tables[0].block.usable.tolist() == [[True] * 10 + [False] * 2] * 12
 

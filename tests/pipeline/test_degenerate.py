@@ -29,7 +29,7 @@ def solved(blocks, **image):
     )
     plan = plan_run(blocks, spectral, config, Workers())
     sky = SolvedSky(plan.choices.layout, solve_briefly(plan.problem, plan.weights, plan.start, 300))
-    solution = assess(observation, spectral, plan, sky, 300, {})
+    solution = assess(observation, spectral, plan, sky, 300, {}, Workers())
     assert solution.cube.min() >= 0
     np.testing.assert_allclose(solution.cube.sum(axis=(1, 2)), 1, atol=1e-5)
     return solution

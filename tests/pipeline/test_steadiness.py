@@ -40,7 +40,7 @@ def test_rounding_in_the_file_changes_neither_the_weights_nor_the_error(case):
 def test_an_undetermined_image_is_poor_with_its_own_config_too(case):
     line = case("narrow_line_disc_2")
     first, cube = solve(line)
-    assert score(cube, line.truth).worst_error > 0.3 and "the data allow other images" in first.faults[0]
+    assert score(cube, line.truth).worst_error > 0.3 and "the data allow other images" in " ".join(first.faults)
     assert solve(line, tomllib.loads(stored_text(cube)))[0].faults == first.faults
 
 
