@@ -18,7 +18,7 @@ from painter_cli.tuning.fit import FORBIDDEN, Fit, Fitter, Posterior
 from painter_cli.tuning.noise import given_instrument
 from painter_cli.tuning.propose import Move
 
-_ROUGH_DATA, _RACE_DATA, _PRECISE_DATA = 350, 550, 2000  # V2
+_ROUGH_DATA, _RACE_DATA, _PRECISE_DATA = 400, 550, 2000  # V2
 _FIELD_DATA = 1500  # V2 of a final fit that has the field
 _MOST_PLANES = 8  # of the final fit
 _LOOSE, TIGHT = 0.2, 0.02  # error floors for shapes alone
