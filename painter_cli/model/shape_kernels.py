@@ -13,9 +13,9 @@ PROFILES = ("star", "gaussian", "ring", "background")
 STAR, GAUSSIAN, RING, BACKGROUND = range(4)
 PARAMETERS = (
     *("flux", "diameter", "east", "north", "index", "stretch_1", "stretch_2"),
-    *("growth", "darkening", "width", "skew_east", "skew_north"),
+    *("growth", "darkening", "width", "skew_east", "skew_north", "bend"),
 )
-FLUX, AREA, EAST, NORTH, INDEX, STRETCH_1, STRETCH_2, GROWTH, DARKENING, WIDTH, SKEW_EAST, SKEW_NORTH = range(12)
+FLUX, AREA, EAST, NORTH, INDEX, STRETCH_1, STRETCH_2, GROWTH, DARKENING, WIDTH, SKEW_EAST, SKEW_NORTH, BEND = range(13)
 
 _BELL = 1 / (4 * math.log(2))  # A Gaussian's visibility is exp(-_BELL x^2), with x = pi FWHM frequency.
 _STEP, _LAST = 1 / 16, 200.0  # of the table of Bessel functions; cubics between its points are good to 1e-7
@@ -88,7 +88,9 @@ def shape_visibility(
     for m in range(len(out)):
         u, v, total, visibility, by_smearing = frequency[m, 0], frequency[m, 1], 0.0, 0j, 0j
         for i in range(count):
-            share[i] = math.exp(table[i, FLUX] + table[i, INDEX] * colour[m]) if i else 1.0
+            share[i] = (
+                math.exp(table[i, FLUX] + (table[i, INDEX] + table[i, BEND] * colour[m]) * colour[m]) if i else 1.0
+            )
             total += share[i]
         for i in range(count):
             share[i] /= total
@@ -157,6 +159,8 @@ def shape_visibility(
                     rows[m, slots[i, FLUX]] = share[i] * (own[i] - visibility)
                 if slots[i, INDEX] >= 0:
                     rows[m, slots[i, INDEX]] = share[i] * (own[i] - visibility) * colour[m]
+                if slots[i, BEND] >= 0:
+                    rows[m, slots[i, BEND]] = share[i] * (own[i] - visibility) * colour[m] ** 2
 
 
 @kernel

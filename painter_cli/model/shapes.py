@@ -42,6 +42,7 @@ class Shape:
     width: float = 0.0  # FWHM of a ring, or of the blur of a star's limb, in diameters
     skew_east: float = 0.0  # a ring's brightness goes as 1 + skew . direction
     skew_north: float = 0.0
+    bend: float = 0.0  # the spectral index grows by this times log(wavelength / reference)
     free: tuple[str, ...] = ()  # which of the above a fit may change
     centred: bool = False  # whether it is expected to lie about the origin, as a disc does about its star
     textured: bool = False  # whether the model's random field multiplies it
@@ -117,7 +118,8 @@ class SourceModel:
 
     def fractions(self, wave: Floats) -> Floats:
         """(wavelength, shape): each shape's share of the flux."""
-        flux = np.array([shape.flux * (wave / self.wave) ** shape.index for shape in self.shapes]).T
+        colour = np.log(wave / self.wave)
+        flux = np.array([s.flux * np.exp((s.index + s.bend * colour) * colour) for s in self.shapes]).T
         return flux / flux.sum(axis=1, keepdims=True)
 
     @property
@@ -226,6 +228,7 @@ class SourceModel:
             replace(s.moved(-first.east, -first.north), flux=s.flux / first.flux, index=s.index - first.index)
             for s in shapes
         ]
+        shapes = [replace(s, bend=s.bend - first.bend) for s in shapes]
         if index and math.hypot(first.east, first.north) > 0:
             shapes = [replace(s, centred=s.centred and bool(np.hypot(*s.position) < s.diameter / 4)) for s in shapes]
         if texture := self.texture:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from painter_cli.arrays import Complexes, Floats
-from painter_cli.model.shape_kernels import FLUX, INDEX, shape_brightness
+from painter_cli.model.shape_kernels import BEND, FLUX, INDEX, shape_brightness
 from painter_cli.model.shapes import SourceModel
 from painter_cli.model.texture import Spectrum, Texture
 from painter_cli.tuning.dataset import Dataset
@@ -150,9 +150,9 @@ class Field:
         slopes: dict[int, Floats] = {}
         for (index, column), slot in np.ndenumerate(free.slots):
             share = shares[:, index, None, None]
-            if slot >= 0 and column in (FLUX, INDEX):
+            if slot >= 0 and column in (FLUX, INDEX, BEND):
                 slopes[slot] = drawn.get(index, 0) - share * smooth
-                slopes[slot] *= self._colour[:, None, None] if column == INDEX else 1
+                slopes[slot] *= self._colour[:, None, None] ** (FLUX, INDEX, BEND).index(column)
             elif slot >= 0 and index in drawn:
                 row, step = model.table[index].copy(), _NUDGE * min(free.spread[slot], abs(free.start[slot]) + 1)
                 row[column] += step

@@ -19,6 +19,7 @@ sets what the evidence charges for it.
 _PRIORS: dict[str, Prior] = {
     "flux": (-12, 12, math.nan, 3),  # as a logarithm
     "index": (-15, 15, 0, 3),  # Dust against a hot star has about 4 to 6.
+    "bend": (-10, 10, 0, 1),  # A black body's index changes by about this across a wide band.
     "stretch_1": (-0.6, 0.6, 0, 0.2),
     "stretch_2": (-0.6, 0.6, 0, 0.2),
     "growth": (-2, 3, 0, 0.5),
@@ -28,7 +29,7 @@ _PRIORS: dict[str, Prior] = {
     "skew_north": (-0.9, 0.9, 0, 0.4),
 }
 # In a narrow band a feature of the spectrum can change these by this much from its middle to its ends.
-_ACROSS_BAND = {"index": 0.2, "growth": 0.08}
+_ACROSS_BAND = {"index": 0.2, "growth": 0.08, "bend": 0.01}
 HAZE: Prior = (-12, 3, -3.5, 2)  # of the logarithm of its flux
 SMEARING: Prior = (0, 1.25, 1, 0.2)  # EFF_BAND is usually about right, but simulators state one and do not smear.
 _OFF_CENTRE = 0.1  # diameters by which a disc or ring may lie off its star
@@ -48,12 +49,14 @@ class Parameters:
         for index, shape in enumerate(model.shapes):
             placed = shape.profile != "background" and not shape.haze
             relative = (
-                ("flux", "index", *["east", "north"] * placed) if index else ("east", "north") * bool(shape.track)
+                ("flux", "index", *["east", "north", "bend"] * placed)
+                if index
+                else ("east", "north") * bool(shape.track)
             )
             for name in (*relative, *shape.free):
                 self.slots[index, PARAMETERS.index(name)] = len(priors)
                 low, high, mean, spread = _prior(name, shape, model, resolution)
-                wider = max(_ACROSS_BAND.get(name, 0) / span / spread, 1)
+                wider = max(_ACROSS_BAND.get(name, 0) / span ** (1 + (name == "bend")) / spread, 1)
                 priors.append((low * wider, high * wider, mean, spread * wider))
         self.steps: list[tuple[int, int, int]] = []
         """For each date of a track but the one that is shown: the shape, the date, and the slot of its East."""

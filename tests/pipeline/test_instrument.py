@@ -50,7 +50,8 @@ def test_known_gains_are_found_and_modelling_them_mends_the_image(observe, recon
 
 
 def test_on_ideal_data_every_term_is_zero(observe, reconstruct):
-    observe("star_ring")
+    # The floor keeps the errors near the nulls above those of the pixels. The spectra are not power laws.
+    observe("star_ring", "--noise-floor 0.002")
     cube, _ = reconstruct()
     table = cube["CALIBRATION"]
     assert (table["ERROR_FACTOR"] == 1).all()

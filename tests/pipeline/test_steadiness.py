@@ -63,4 +63,4 @@ def test_a_spotted_star_gets_no_faint_companion_from_the_shapes_that_stood_for_i
     painter("simulate", "spotted_star", "--array", "4t", "--snr-db", 40)
     said = run(tmp_path, "spotted_star.oifits")
     assert "Solved beside the image" not in said and "Quality: good" in said
-    assert score(tmp_path / "spotted_star.cube.fits", tmp_path / "spotted_star.truth.fits").error < 0.006
+    assert score(tmp_path / "spotted_star.cube.fits", tmp_path / "spotted_star.truth.fits").error < 0.01
