@@ -1,9 +1,11 @@
 """The `painter` command. Each subcommand is the `command` of its own module, and imports the numerics when it runs."""
 
 import atexit
+import ctypes
 import gc
 import importlib
 import os
+import platform
 import signal
 import sys
 from pathlib import Path
@@ -55,6 +57,14 @@ def _stop(number: int, frame: FrameType | None) -> None:
     sys.exit(128 + number)
 
 
+def _keep_freed_memory() -> None:
+    """The search frees arrays of megabytes at every step. By default glibc returns them, and has them zeroed again."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, top_pad, mmap_threshold = -1, -2, -3
+        for option, megabytes in ((trim_threshold, 128), (top_pad, 16), (mmap_threshold, 32)):
+            ctypes.CDLL(None).mallopt(option, megabytes << 20)
+
+
 def main() -> None:
     if sys.stderr is None:  # It was closed by whoever started us, and some libraries cannot be imported without one.
         sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
@@ -63,6 +73,7 @@ def main() -> None:
     # Collecting garbage while the libraries load, and again on exit, would take a third of a second.
     gc.set_threshold(400_000)
     atexit.register(gc.freeze)
+    _keep_freed_memory()
     for number in stop_signals():
         signal.signal(number, _stop)
     painter(prog_name="painter")
