@@ -44,7 +44,8 @@ def test_known_gains_are_found_and_modelling_them_mends_the_image(observe, recon
     observe("spotted_star", f"{GAINS} --snr-db 44 --noise-floor 0.0005 --visphi none")
     (cube, modelled), (ideal, ignored) = reconstruct(), reconstruct(calibration={"learn": False})
     found = sizes(cube, "v2")["GAIN"], sizes(cube, "v2")["TILT"], sizes(cube, "t3phi")["OFFSET"]
-    np.testing.assert_allclose(found, (0.05, 0.02, 1.0), rtol=0.3)
+    # A star's own change of size with wavelength resembles a tilt, so that size is the least well known.
+    np.testing.assert_array_less(np.abs(np.divide(found, (0.05, 0.02, 1.0)) - 1), (0.3, 0.4, 0.3))
     assert cube["CHICAV2"] < 1.3 < cube["CHI2V2"] and cube["QUALITY"] == "good"
     assert modelled.error < ignored.error and ideal["CHICAV2"] > 2
 

@@ -157,8 +157,9 @@ def test_the_fit_reaches_scipys_minimum():
     found = Fitter(data)(Fit(SourceModel(start, MIDDLE), given_instrument(data)), 50, 1e-9).model.shapes[1]
 
     def residuals(values):
-        flux, index, *place = values
-        ratio, misses = flux * (WAVE / MIDDLE) ** index, [[index / 3]]
+        flux, index, bend, *place = values
+        ratio = flux * (WAVE / MIDDLE) ** (index + bend * np.log(WAVE / MIDDLE))
+        misses = [[index / 3, bend / max(0.01 / (np.log(WAVE.max() / WAVE.min()) / 2) ** 2, 1)]]
         for own in blocks:
             turns = own.uv[:, np.newaxis] @ place * MAS / WAVE[:, np.newaxis]
             model = (1 + ratio[:, np.newaxis] * np.exp(-2j * np.pi * turns)).prod(axis=-1)
@@ -166,6 +167,6 @@ def test_the_fit_reaches_scipys_minimum():
             misses.append(((value - own.value) / own.error).ravel())
         return np.concatenate(misses)
 
-    best = optimize.least_squares(residuals, [0.25, 0.0, 3.2, -2.2], loss="cauchy", f_scale=4)
+    best = optimize.least_squares(residuals, [0.25, 0.0, 0.0, 3.2, -2.2], loss="cauchy", f_scale=4)
     errors = np.sqrt(np.linalg.inv(best.jac.T @ best.jac).diagonal())
-    np.testing.assert_array_less(np.abs([found.flux, found.index, *found.position] - best.x), 0.05 * errors)
+    np.testing.assert_array_less(np.abs([found.flux, found.index, found.bend, *found.position] - best.x), 0.05 * errors)
