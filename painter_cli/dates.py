@@ -1,5 +1,6 @@
 """Modified Julian dates and the calendar, in UTC."""
 
+import math
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
@@ -32,3 +33,8 @@ def spans(dates: Iterable[float], gap_days: float) -> list[tuple[float, float]]:
         first = runs.pop()[0] if runs and mjd - runs[-1][1] <= gap_days else mjd
         runs.append((first, mjd))
     return runs
+
+
+def night_starts(dates: Iterable[float]) -> list[float]:
+    """The first MJD of each night. Dates that are unknown are left out."""
+    return [first for first, _ in spans(filter(math.isfinite, dates), NIGHT_GAP_DAYS)]

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from painter_cli.arrays import Booleans, Columns, Floats, Integers
-from painter_cli.dates import NIGHT_GAP_DAYS
+from painter_cli.dates import night_starts
 from painter_cli.model.instrument import TERMS, Instrument, error_key, instrument_name, scale_groups
 from painter_cli.model.prediction import Prediction
 from painter_cli.oifits.measurements import Block, InputFile
@@ -100,9 +100,7 @@ class Grouping:
             "file": np.array([str(files[block.file].path) if files else "" for block in blocks]),
             "instrument": np.array(list(map(instrument_name, blocks))),
         }
-        dates = np.unique(np.concatenate([block.mjd for block in blocks]))
-        dates = dates[np.isfinite(dates)]
-        self._nights = dates[np.diff(dates, prepend=-np.inf) > NIGHT_GAP_DAYS]
+        self._nights = night_starts(np.unique(np.concatenate([block.mjd for block in blocks])).tolist())
 
     def __call__(self, squares: Squares) -> Iterator[tuple[str, str, Booleans]]:
         """The kind of group, its name, and its data."""

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from painter_cli.arrays import Floats, Integers
-from painter_cli.dates import NIGHT_GAP_DAYS, calendar_date, spans
+from painter_cli.dates import calendar_date, night_starts
 from painter_cli.model.instrument import Instrument, instrument_name
 from painter_cli.model.prediction import Visibility, predict
 from painter_cli.oifits.measurements import Block
@@ -137,6 +137,6 @@ def _instruments(blocks: Sequence[Block]) -> np.ndarray:
 def _nights(blocks: Sequence[Block]) -> np.ndarray:
     """(row,): the name of each row's night; empty if it has no date."""
     mjd = np.concatenate([block.mjd for block in blocks])
-    starts = [first for first, _ in spans(np.unique(mjd[np.isfinite(mjd)]).tolist(), NIGHT_GAP_DAYS)]
+    starts = night_starts(np.unique(mjd).tolist())
     names = np.array(["", *(f"the night {calendar_date(start)} (MJD {start:.2f})" for start in starts)])
     return names[np.where(np.isfinite(mjd), np.searchsorted(starts, mjd, side="right"), 0)]

@@ -19,7 +19,7 @@ from painter_cli.pipeline.choices import Explored
 from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.data_terms.free_terms import FreeTermFit
-from painter_cli.tuning.dataset import Dataset, averaging_radius
+from painter_cli.tuning.dataset import Dataset
 from painter_cli.tuning.division import layout_of
 from painter_cli.tuning.fit import Fit, Posterior
 from painter_cli.tuning.lines import first_sky, line_light
@@ -32,9 +32,8 @@ from painter_cli.tuning.weights import choose_weights
 
 logger = logging.getLogger(__name__)
 
-_EXPLAINS = (
-    1.5  # the robust reduced chi-square up to which the search's sky is the prior image; twice that with a field
-)
+# The search's sky is the prior image up to this robust reduced chi-square, or twice this with a field.
+_EXPLAINS = 1.5
 _INTERPOLATION = 0.1  # what interpolation between the solved planes may add to that
 # Where the calibration terms reach their limits, the error bars are raised by this factor. The cube is poor anyway,
 # and a solver that chased what no sky explains would leave only noise.
@@ -68,8 +67,7 @@ def explore(
     layout = layout_of(replace(fits[0], instrument=instrument), data, spectral, light)
     if _needs_every_plane(spectral, at, fits[0]):
         layout = replace(layout, planes=spectral.written)
-    radius = max([averaging_radius(fits[0].model), *(shape.diameter / 2 for shape in light)])
-    radius = max(radius, 4 * data.resolution)
+    radius = max([data.radius_for(fits[0].model), *(shape.diameter / 2 for shape in light)])
     averaged = average_channels(instrument.stretched(blocks), layout.planes, radius)
     coarse = SolvedSky(layout, first_sky(averaged, layout, light))
     fitted = fits[0].misfit < _EXPLAINS * (2 if fits[0].model.texture else 1)
@@ -140,7 +138,7 @@ def _needs_every_plane(spectral: SpectralPlan, at: Posterior, fit: Fit) -> bool:
         return False
     if len(spectral.written) <= samples.planes:
         # Fewer planes also mean averaged channels, which are biased near the nulls of a precise visibility.
-        radius = max(averaging_radius(model), 4 * at.fitter.data.resolution)
+        radius = at.fitter.data.radius_for(model)
         data = at.fitter.data.reduced(len(planes), radius, len(samples))
         averaged = Posterior(replace(at.fitter, data=data), fit)
         if averaged.noise.misfit(averaged.visibility, averaged.shared) / len(data.value) > at.misfit + _INTERPOLATION:

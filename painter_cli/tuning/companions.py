@@ -30,9 +30,7 @@ def point_rows(at: Posterior, places: Floats) -> Floats:
     """(datum and term, 1 + place): the whitened residuals, then their change for a unit share in a point there."""
     samples, model = at.fitter.data.samples, at.model(at.values)
     changes = [model.alone(Shape("star").moved(*place)).at(samples) - at.visibility for place in places.tolist()]
-    rows = at.noise.rows(at.visibility, at.shared, np.ascontiguousarray(np.transpose(changes), np.complex64))
-    at.noise.whiten(rows)
-    return rows.astype(float)
+    return at.rows_for(changes).astype(float)
 
 
 def chance_gain(at: Posterior) -> float:

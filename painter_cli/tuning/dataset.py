@@ -9,7 +9,7 @@ import numpy as np
 
 from painter_cli.arrays import Floats, Integers
 from painter_cli.config.schema import Config
-from painter_cli.dates import NIGHT_GAP_DAYS
+from painter_cli.dates import night_starts
 from painter_cli.model.averaging import average_channels
 from painter_cli.model.binning import choose_planes
 from painter_cli.model.field import frequency_range
@@ -25,6 +25,7 @@ from painter_cli.runtime.workers import Workers
 from painter_cli.solver.problem import Samples
 
 _NEAREST, _FARTHEST = 30, 150  # resolution elements: the least and greatest radius within which companions are sought
+_LEAST_RADIUS = 4  # resolution elements, out to which averaged channels always follow the fringes
 _MOST_NIGHTLY = 90  # terms of each observable
 _WIDEST = 60  # resolution elements, of any shape
 
@@ -76,6 +77,10 @@ class Dataset:
         averaged = average_channels(self.blocks, choose_planes(self.blocks, planes), radius)
         blocks = thinned(averaged, most, np.random.default_rng(self.config.solver.seed))
         return replace(self, blocks=blocks, planes=choose_planes(blocks, planes), radius=min(self.radius, 3 * radius))
+
+    def radius_for(self, *models: SourceModel) -> float:
+        """In mas, out to which averaged channels must follow the fringes to serve all of those models."""
+        return max(_LEAST_RADIUS * self.resolution, *map(averaging_radius, models))
 
     @property
     def largest(self) -> float:
@@ -154,8 +159,7 @@ class Dataset:
 
         The first two are left out where a night has about one row of each, or where so many would average out.
         """
-        dates = np.nan_to_num(np.concatenate([block.mjd for block in self.blocks]))
-        starts = (ordered := np.sort(dates))[np.diff(ordered, prepend=-np.inf) > NIGHT_GAP_DAYS]
+        starts = np.array(night_starts(np.nan_to_num(np.concatenate([block.mjd for block in self.blocks])).tolist()))
         names = [
             f"{error_key(block)} {np.searchsorted(starts, date, 'right')} {stations}"
             for block in self.blocks

@@ -191,13 +191,18 @@ class Posterior:
         """The robust reduced chi-square."""
         return self._chi2 / len(self.fitter.data.value)
 
+    def rows_for(self, changes: Sequence[Complexes]) -> Floats:
+        """(datum and term, 1 + change): the whitened residuals, then what each change of the visibility adds."""
+        rows = self.noise.rows(self.visibility, self.shared, np.ascontiguousarray(np.transpose(changes), np.complex64))
+        self.noise.whiten(rows)
+        return rows
+
     def gains(self, changes: Sequence[Complexes]) -> tuple[Floats, Floats]:
         """For small amounts of each of these changes of the visibility: the best amount, and its curvature.
 
         All the other unknowns may adjust. The posterior must have been linearised.
         """
-        rows = self.noise.rows(self.visibility, self.shared, np.ascontiguousarray(np.transpose(changes), np.complex64))
-        self.noise.whiten(rows)
+        rows = self.rows_for(changes)
         products, root = (self.rows.T @ rows[:, 1:]).astype(float), self.root()
         curvature = np.square(rows[:, 1:], dtype=float).sum(axis=0) - ((root @ products[1:]) ** 2).sum(axis=0)
         curvature = np.maximum(curvature, 1e-30)

@@ -15,7 +15,7 @@ from painter_cli.model.subsets import masked, without_visphi
 from painter_cli.oifits.measurements import Block, count_usable
 from painter_cli.solver.problem import Sky
 from painter_cli.tuning import propose
-from painter_cli.tuning.dataset import Dataset, averaging_radius
+from painter_cli.tuning.dataset import Dataset
 from painter_cli.tuning.fit import Fit, Fitter, Posterior
 
 _FLOOR, _MOST_V2 = 0.05, 1500  # One Gaussian stands for all of a line, so its fit needs an error floor.
@@ -27,7 +27,7 @@ def line_light(blocks: Sequence[Block], spectral: SpectralPlan, data: Dataset, f
     if not spectral.lines or not count_usable(inside, "v2"):
         return ()
     inside.sort(key=lambda block: block.observable.is_phase)
-    radius = max(averaging_radius(fit.model), 4 * data.resolution)
+    radius = data.radius_for(fit.model)
     lines = replace(data, blocks=inside).reduced(int(spectral.in_line.sum()) or 1, radius, _MOST_V2)
     at = Posterior(Fitter(lines, _FLOOR), Fit(fit.model, replace(fit.instrument, scales={})))
     diameters = np.geomspace(data.resolution, max(data.largest / 2, data.resolution), 12)

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from painter_cli.arrays import Floats
-from painter_cli.dates import NIGHT_GAP_DAYS, spans
+from painter_cli.dates import NIGHT_GAP_DAYS, night_starts, spans
 from painter_cli.model.shapes import Shape, SourceModel
 from painter_cli.model.subsets import masked
 from painter_cli.oifits.measurements import count_usable
@@ -41,7 +41,7 @@ def change_evidence(at: Posterior) -> float:
     data = at.fitter.data
     if np.ptp(data.mjd) < _HOUR:
         return 0.0
-    starts = [first for first, _ in spans(np.unique(data.mjd).tolist(), NIGHT_GAP_DAYS)]
+    starts = night_starts(np.unique(data.mjd).tolist())
     dates = np.searchsorted(starts, data.mjd, "right") if len(starts) > 1 else data.mjd
     order = np.searchsorted(np.sort(dates), dates) + np.searchsorted(np.sort(dates), dates, "right")  # twice the rank
     drift, rows, root = ((order - order.mean()) / order.std())[at.noise.datum], at.rows, at.root()

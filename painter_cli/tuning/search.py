@@ -25,7 +25,6 @@ _LOOSE, TIGHT = 0.2, 0.02  # error floors for shapes alone
 # Each heat of the race: its error floor, its steps, and how many go on.
 _HEATS = ((0.3, 4, 6), (0.08, 5, 4), (0.02, 5, 3), (0.0, 7, 3))
 _BEHIND = 40.0, 0.15  # A candidate is dropped once it is behind by the first, plus the second for each datum.
-_LEAST_RADIUS = 4  # resolution elements, out to which averaged channels always follow the fringes
 _FAINT = 0.03  # A companion with less than this share of the flux may be an artefact of the calibration.
 _STANDS_OUT, _FEW_ROWS = 3.0, 20  # It must gain this many times what the next one would, and twice that in so few rows.
 _STAR, _CLUMP = propose.companion("star", 0.3, 3), propose.companion("gaussian", 2.0, 2)
@@ -137,7 +136,7 @@ def _planes(data: Dataset) -> int:
 
 def _reduced(data: Dataset, models: Sequence[SourceModel], planes: int, most: int) -> Dataset:
     data = replace(data, timed=any(model.dates for model in models))
-    return data.reduced(planes, max(_LEAST_RADIUS * data.resolution, *map(averaging_radius, models)), most)
+    return data.reduced(planes, data.radius_for(*models), most)
 
 
 def shapes_alone(data: Dataset) -> list[Fit]:
@@ -180,8 +179,7 @@ def race(data: Dataset, entries: Sequence[Fit]) -> list[Fit]:
         pace = search.fitted(plain, 12)
         ranked = search.ranked([*search.fitted(fits, steps), *pace])
         fits = [fit for fit in search.leading(ranked, len(ranked)) if fit.model.texture][:count]
-    ranked = search.improve(ranked, _LATE_MOVES, rounds=3)
-    return ranked
+    return search.improve(ranked, _LATE_MOVES, rounds=3)
 
 
 def finish(data: Dataset, finalists: Sequence[Fit]) -> list[Fit]:
