@@ -62,10 +62,6 @@ def measure_sources(data: Dataset, at: Posterior, fits: Sequence[Fit]) -> Source
     steps, scale = departures(at), _wavelength_error(data)
     columns = {"KIND": np.array([model.shapes[index].profile for index in order])}
     columns |= _with_errors(at, steps, scale, partial(_source_rows, order=order))
-    # A star that has shrunk during the search still has a darkening, which is then only its prior.
-    small = np.array([model.shapes[index].diameter < data.resolution for index in order])
-    for name in ("LIMB_DIAMETER", "LIMB_DIAMETER_ERR", "DARKENING", "DARKENING_ERR"):
-        columns[name][small] = np.nan
     sources = Sources(model, tuple(order), columns, tuple(faults), None)
     if moving := [
         row

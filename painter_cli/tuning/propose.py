@@ -94,7 +94,7 @@ def first_models(data: Dataset) -> list[list[SourceModel]]:
 
 
 def tidied(model: SourceModel, resolution: float) -> SourceModel:
-    """About the brightest star or compact shape, and with a limb to fit for each star that is resolved."""
+    """About the brightest star or compact shape, and with a limb to fit for those stars alone that are resolved."""
     compact = [s.profile == "star" or s.diameter < RESOLVED * resolution for s in model.shapes]
     merit = [
         s.flux * (1 if small else 0.02) * (s.profile != "background" and not s.haze)
@@ -104,6 +104,9 @@ def tidied(model: SourceModel, resolution: float) -> SourceModel:
     for index, shape in enumerate(model.shapes):
         if shape.profile == "star" and shape.diameter > _DARKENED * resolution:
             model = model.with_shape(index, shape.freeing("darkening", "growth"))
+        elif shape.profile == "star" and shape.free != _FREE["star"]:  # It has shrunk since it was given them.
+            plain: dict[str, Any] = dict.fromkeys(set(shape.free) - {"diameter"}, 0.0)
+            model = model.with_shape(index, replace(shape, free=_FREE["star"], **plain))
     return model
 
 

@@ -1,10 +1,14 @@
 """The search on known scenes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import special
 
 from painter_cli.config.schema import Config, SolverConfig
+from painter_cli.model.shapes import SourceModel
+from painter_cli.tuning import propose
 from tests.made import WAVE, observed, stars
 from tests.tuning.searches import best_model, explored
 
@@ -25,6 +29,13 @@ def test_a_plain_pair_is_found_as_two_stars_and_no_field(share, place, options):
     assert [shape.profile for shape in best.shapes] == ["star", "star"] and best.texture is None
     assert np.linalg.norm(best.shapes[1].position - place) < 0.02 * np.linalg.norm(place)
     assert best.shares[1] == pytest.approx(share, rel=0.15)
+
+
+def test_a_star_that_shrinks_below_the_resolution_loses_its_limb():
+    resolved = propose.tidied(SourceModel((propose.new_shape("star", 3.0),), 1.6e-6), resolution=1.0)
+    assert {"darkening", "growth"} <= set(resolved.shapes[0].free)
+    shrunk = resolved.with_shape(0, replace(resolved.shapes[0], diameter=0.7, darkening=0.2, growth=0.4))
+    assert propose.tidied(shrunk, resolution=1.0).shapes == (propose.new_shape("star", 0.7),)
 
 
 def test_three_equal_stars_are_found():
