@@ -80,7 +80,7 @@ def solution_key(digests: Iterable[str], settings_hash: str, config: Config) -> 
 
     A cube file holds all of these, and none changes from one release to the next.
     """
-    return digest(sorted(digests), settings_hash, config.solver.iterations)
+    return digest(sorted(digests), settings_hash, config.solver.budget)
 
 
 def extras_key(config: Config, named: Mapping[str, str]) -> str:

@@ -177,7 +177,9 @@ class RegularizationConfig:
 class SolverConfig:
     """The ADMM."""
 
-    iterations: int = _key(600, "Iterations of the main solve.", minimum=1)
+    iterations: int | Auto = _key(
+        "auto", 'Iterations of the main solve; "auto" is 600, or fewer if the cube has settled.', minimum=1
+    )
     transform: Literal["auto", "dft", "finufft", "nfft"] = _key("auto", 'Fourier transform; "auto" takes the faster.')
     planes: Literal["auto", "all"] = _key(
         "auto", 'Planes that are solved: as few as the data call for, from which the rest are interpolated, or "all".'
@@ -185,6 +187,11 @@ class SolverConfig:
     seed: int = _key(0, "Seed of every random choice.", minimum=0)
     checkpoint_seconds: float = _key(60.0, "Time between checkpoints.", above=0)
     keep_checkpoint: bool = _key(False, "Keep the last checkpoint, so that a longer run continues this one exactly.")
+
+    @property
+    def budget(self) -> int:
+        """The most iterations that a run may take."""
+        return 600 if self.iterations == "auto" else self.iterations
 
 
 @dataclass(frozen=True)

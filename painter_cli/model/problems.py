@@ -20,11 +20,8 @@ from painter_cli.solver.problem import Blend, Component, Problem, Sky, Smearing
 from painter_cli.solver.weights import Weights
 
 _FROZEN_ITERATIONS = 40  # at the end of a short solve, in which the image settles under fixed weights
-# Near a null of the visibility the ADMM circles its solution, and where a short solve stops on that circle is down to
-# rounding. So it starts with a higher penalty on the data, and gives the mean of its last iterates.
-_BRIEF_PENALTY, _AVERAGED_ITERATIONS = 2.0, 20
+_AVERAGED_ITERATIONS = 20  # Near a null of the visibility the ADMM circles its solution, so a short solve gives a mean.
 _ANCHOR = 6  # resolution elements: any component narrower than this holds the planes in place
-_FAR_ITERATIONS, _FAR_WEIGHT = 3, 0.01  # factors on the iterations, and on the first weight of the data
 
 
 def make_problem(blocks: Sequence[Block], layout: Layout, config: Config, support: Booleans | None = None) -> Problem:
@@ -105,14 +102,14 @@ def source_area(problem: Problem, start: Sky) -> float:
     return float((image.sum() ** 2 / np.sum(image**2)) ** 0.7 * (image.size / 16) ** 0.3 / max(image.sum(), 0.3))
 
 
-def solve_briefly(problem: Problem, weights: Weights, start: Sky, iterations: int, far: bool = False) -> Sky:
-    """A whole schedule within `iterations`. A start that is `far` from the data gets more, and meets them gradually."""
+def solve_briefly(
+    problem: Problem, weights: Weights, start: Sky, iterations: int, first_weight: float = 1.0, penalty: float = 2.0
+) -> Sky:
+    """A whole `Schedule` within `iterations`, on one thread."""
     admm = Admm(problem, weights, start, source_area(problem, start), Workers())
-    admm.likelihood.raise_penalty(_BRIEF_PENALTY)
-    iterations, first_weight = (_FAR_ITERATIONS * iterations, _FAR_WEIGHT) if far else (iterations, 1.0)
-    return Solver(admm, Schedule(iterations // 3, iterations - _FROZEN_ITERATIONS, first_weight)).mean_of_run(
-        iterations, _AVERAGED_ITERATIONS
-    )
+    adapt_until = max(iterations - _FROZEN_ITERATIONS, iterations // 2)
+    solver = Solver(admm, Schedule(iterations // 3, adapt_until, first_weight, penalty))
+    return solver.mean_of_run(iterations, _AVERAGED_ITERATIONS)
 
 
 def phase_centre(blocks: Sequence[Block], solved: SolvedSky) -> tuple[float, float]:

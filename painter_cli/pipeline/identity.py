@@ -39,7 +39,7 @@ def hash_settings(config: Config) -> str:
     solving = replace(
         config,
         image=replace(config.image, **{name: _digest(path) for name, path in images.items()}),  # type: ignore[arg-type]
-        solver=SolverConfig(transform=config.solver.transform, seed=config.solver.seed, planes=config.solver.planes),
+        solver=SolverConfig(SolverConfig().budget, config.solver.transform, config.solver.planes, config.solver.seed),
         uncertainty=UncertaintyConfig(),
         output=OutputConfig(sources=config.output.sources),
     )

@@ -21,23 +21,23 @@ Save = Callable[[Checkpoint], bool]
 
 
 def run_main_solve(plan: Plan, solver: Solver, save: Save | None, show_bar: bool) -> Sky:
-    """Advance to the budget. Without `save`, signals are left to the caller."""
+    """Advance to the end. Without `save`, signals are left to the caller."""
     config = plan.config
 
     def checkpoint() -> bool:
         return save is not None and save(checkpoint_of(plan, solver))
 
-    budget, interval = config.solver.iterations, config.solver.checkpoint_seconds
+    budget, interval = config.solver.budget, config.solver.checkpoint_seconds
     every = max(50, budget // 1000 * 50)
     with (
         held_signals() if save else nullcontext(()) as signals,
         progress_bar(solver.iteration, budget, show_bar) as tick,
     ):
         last_saved = time.monotonic()
-        while solver.iteration < budget and not signals:
+        while not (signals or plan.is_solved(solver)):
             row = solver.advance(budget)
             tick(1)
-            if row and (solver.iteration % every == 0 or solver.iteration == budget):
+            if row and (solver.iteration % every == 0 or plan.is_solved(solver)):
                 tell_progress(row)
             if time.monotonic() - last_saved > interval:
                 checkpoint()

@@ -22,9 +22,10 @@ from painter_cli.oifits.measurements import Block
 from painter_cli.pipeline.choices import Choices, Explored
 from painter_cli.pipeline.explore import explore
 from painter_cli.pipeline.memory import check_memory
+from painter_cli.pipeline.schedule import is_complete, schedule_of
 from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import Workers
-from painter_cli.solver.loop import Schedule
+from painter_cli.solver.loop import Schedule, Solver
 from painter_cli.solver.problem import Problem, Sky
 from painter_cli.solver.weights import Weights
 from painter_cli.tuning.framing import frame, make_support, moved_into, supported, within
@@ -46,14 +47,14 @@ class Plan:
     problem: Problem
     start: Sky
     area: float  # of the source, in pixels
+    schedule: Schedule
 
     @property
     def weights(self) -> Weights:
         return with_given(Weights(), self.config.regularization)
 
-    @property
-    def schedule(self) -> Schedule:
-        return Schedule(300, 500, first_weight=0.1) if self.config.image.start == "dirac" else Schedule(100, 400)
+    def is_solved(self, solver: Solver) -> bool:
+        return is_complete(self.config, self.schedule, solver.iteration, solver.columns)
 
 
 def plan_run(
@@ -131,7 +132,8 @@ def rebuild_plan(
         *(grid.size, grid.size, grid.pixel_mas, grid.field_mas, layout.grid.size, layout.grid.size),
         *(problem.resolution * grid.pixel_mas, needed / 1e6),
     )
-    return Plan(config, choices, solved, problem, start, source_area(problem, start))
+    area, schedule = source_area(problem, start), schedule_of(config, spectral)
+    return Plan(config, choices, solved, problem, start, area, schedule)
 
 
 def _framed(

@@ -27,6 +27,7 @@ from painter_cli.pipeline.identity import identity
 from painter_cli.pipeline.outputs import Outputs
 from painter_cli.pipeline.plan import Plan, plan_run, rebuild_plan
 from painter_cli.pipeline.request import Request
+from painter_cli.pipeline.schedule import is_complete, schedule_of
 from painter_cli.planes import nearest_plane
 from painter_cli.products.cube import read_cube
 from painter_cli.products.result import Solution
@@ -63,10 +64,11 @@ def find_finished(path: Path, request: Request, overwrite: bool) -> Solution | N
     return None
 
 
-def asks_nothing_new(finished: Solution, config: Config) -> bool:
-    stored, asked = parse_config(finished.config), parse_config(to_toml(config))  # both with absolute paths
+def asks_nothing_new(finished: Solution, request: Request) -> bool:
+    stored, asked = parse_config(finished.config), parse_config(to_toml(request.config))  # both with absolute paths
     same_products = (stored.uncertainty, stored.output) == (asked.uncertainty, asked.output)
-    return same_products and finished.iterations == asked.solver.iterations
+    config, schedule = _as_asked(stored, asked), schedule_of(stored, request.spectral)
+    return same_products and is_complete(config, schedule, finished.iterations, finished.history)
 
 
 def resumption(outputs: Outputs, finished: Solution | None) -> Begin | None:
@@ -116,11 +118,7 @@ def _begin_at_checkpoint(path: Path, request: Request, workers: Workers, progres
     solver.restore(state)
     logger.info("Resuming from %s at iteration %d.", path, solver.iteration)
     # The sums hold only for the cube that they were drawn about.
-    holds = (
-        "tally_count" in state
-        and solver.iteration == config.solver.iterations
-        and state["tally_count"] <= config.uncertainty.samples
-    )
+    holds = "tally_count" in state and plan.is_solved(solver) and state["tally_count"] <= config.uncertainty.samples
     return Beginning(
         plan,
         solver,
@@ -179,9 +177,7 @@ def _warm_start(path: Path, plan: Plan, iteration: int, history: Mapping[str, Fl
     solver = _solver(plan, workers)
     solver.carry_on(iteration, history)
     logger.info("Continuing from %s at iteration %d, as a warm start.", path, iteration)
-    return Beginning(
-        plan, solver, SolvedSky(plan.choices.layout, plan.start) if iteration == plan.config.solver.iterations else None
-    )
+    return Beginning(plan, solver, SolvedSky(plan.choices.layout, plan.start) if plan.is_solved(solver) else None)
 
 
 def _solver(plan: Plan, workers: Workers) -> Solver:
@@ -196,8 +192,8 @@ def _as_asked(stored: Config, asked: Config) -> Config:
 
 def _check_budget(path: Path, done: int, config: Config, can_end: bool) -> None:
     """A run can end only at an iteration that was measured."""
-    if config.solver.iterations < (least := done if can_end else done + 1):
+    if config.solver.budget < (least := done if can_end else done + 1):
         raise ConfigError(
             f"{path}: has run {done} iterations already, so solver.iterations must be at least {least}, "
-            f"not {config.solver.iterations}"
+            f"not {config.solver.budget}"
         )

@@ -38,12 +38,12 @@ def run_to_files(files: Sequence[Path], config: Config, outputs: Outputs, option
     with collect_log() as log:
         request = read_request(files, config)
         finished = find_finished(outputs.cube, request, options.overwrite) if options.resume else None
-        if finished and asks_nothing_new(finished, config):
+        if finished and asks_nothing_new(finished, request):
             logger.info("%s is finished already; its quality is %s.", outputs.cube, finished.quality)
             with held_signals():
                 _write_companions(outputs, request, finished)
             return finished
-        if finished and _asks_only_other_outputs(finished, config):
+        if finished and _asks_only_other_outputs(finished, request):
             solution = _with_other_outputs(request, finished, outputs, options, log)
         else:
             solution = _solve(request, finished, outputs, options, log)
@@ -58,8 +58,9 @@ def run_to_files(files: Sequence[Path], config: Config, outputs: Outputs, option
     return solution
 
 
-def _asks_only_other_outputs(finished: Solution, config: Config) -> bool:
-    return asks_nothing_new(finished, replace(config, output=parse_config(finished.config).output))
+def _asks_only_other_outputs(finished: Solution, request: Request) -> bool:
+    config = replace(request.config, output=parse_config(finished.config).output)
+    return asks_nothing_new(finished, replace(request, config=config))
 
 
 def _with_other_outputs(

@@ -20,7 +20,6 @@ from painter_cli.pipeline.resume import Begin
 from painter_cli.products.result import Solution
 from painter_cli.runtime.progress import Progress
 from painter_cli.runtime.workers import start_workers
-from painter_cli.solver.loop import COLUMNS
 
 logger = logging.getLogger(__name__)
 
@@ -44,8 +43,7 @@ def solve(
         solved = beginning.finished or SolvedSky(plan.choices.layout, run_main_solve(plan, solver, save, show_bar))
         lap("to solve")
         logger.info("Judging the cube and estimating its errors.")
-        history = dict(zip(COLUMNS, solver.history.T, strict=True))
-        solution = assess(observation, request.spectral, plan, solved, solver.iteration, history, workers)
+        solution = assess(observation, request.spectral, plan, solved, solver.iteration, solver.columns, workers)
         solution = replace(solution, settings_hash=request.settings_hash)
         tell_outcome(solution, observation, solver.admm.likelihood.outliers)
         lap("to assess")

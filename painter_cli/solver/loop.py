@@ -35,6 +35,8 @@ class Schedule:
     warm_up: int  # iterations before outliers and spectral modes are told apart
     adapt_until: int  # the weights and the registration follow the cube this long; then the best iterate is kept
     first_weight: float = 1.0  # of the data; it rises to 1 over the warm-up, which helps a poor start to find its way
+    first_penalty: float = 1.0  # the factor on the data's penalty, which rises from there if the iterates oscillate
+    tolerance: float = 0.0  # A run may stop once its objective falls by less than this share between two checks.
 
 
 class Solver:
@@ -46,6 +48,7 @@ class Solver:
         self._best, self._least = admm.result(), math.inf
         if admm.enveloped and admm.problem.robust:  # The start is a fit, so its outliers are known already.
             admm.likelihood.distrust_outliers(admm.visibility)
+        admm.likelihood.raise_penalty(schedule.first_penalty)
         self._image_penalty = 1.0  # the factor by which the penalty of positivity has been raised
 
     def advance(self, budget: int, record: bool = True) -> dict[str, float] | None:
@@ -53,9 +56,7 @@ class Solver:
         self.iteration += 1
         check = self.iteration % CHECK_EVERY == 0
         settled = self.iteration > self._schedule.adapt_until
-        measure = self.iteration == budget or (
-            record and check and (settled or self.iteration % (2 * CHECK_EVERY) == 0)
-        )
+        measure = self.iteration == budget or (record and check)
         weight = self._schedule.first_weight ** max(0.0, 1 - self.iteration / self._schedule.warm_up)
         row = misfit = None
         with np.errstate(all="ignore"):
@@ -71,6 +72,11 @@ class Solver:
             if self.iteration % _BANDWIDTH_EVERY == 0:
                 self.admm.follow_bandwidth()
         return row
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        """The history by name."""
+        return dict(zip(COLUMNS, self.history.T, strict=True))
 
     def mean_of_run(self, budget: int, last: int) -> Sky:
         """Run to the budget, and average every other one of the `last` iterates."""

@@ -18,7 +18,12 @@ from painter_cli.solver.weights import Weights
 from painter_cli.tuning.dataset import Dataset
 from painter_cli.tuning.noise import NAMES, TYPICAL, Noise, given_instrument, given_sizes
 
-_ITERATIONS = 125
+Course = tuple[int, float, float]
+"""A short solve's iterations, its first weight of the data, and its first factor on their penalty."""
+
+_REFINING: Course = 50, 1.0, 16.0  # from a fit that explains data without lines
+_USUAL: Course = 125, 1.0, 2.0
+_FAR: Course = 375, 0.01, 2.0  # from a start that misses the data, and meets them gradually
 _AGREES = 1.3  # reduced chi-square of a VISPHI that the sky predicts without having seen it
 _FITTED = 3.0  # that up to which it counts as fitted once the cube has seen it
 _EXPLAINED = 0.7  # It also counts as fitted if the cube takes this share off its excess chi-square.
@@ -45,10 +50,10 @@ class Rehearsal:
         others = sorted(without_visphi(blocks), key=lambda block: block.observable.is_phase)
         return cls(blocks, replace(data, blocks=others), weights)
 
-    def solve(self, start: SolvedSky, visphi: Sequence[Block] = (), far: bool = False) -> SolvedSky:
+    def solve(self, start: SolvedSky, course: Course, visphi: Sequence[Block] = ()) -> SolvedSky:
         config = Config(DataConfig(robust=self.data.config.data.robust))
         problem = make_problem([*self.data.blocks, *visphi], start.layout, config)
-        return replace(start, sky=solve_briefly(problem, self.weights, start.sky, _ITERATIONS, far))
+        return replace(start, sky=solve_briefly(problem, self.weights, start.sky, *course))
 
     def misfit(self, solved: SolvedSky) -> float:
         """The robust reduced chi-square of V2 and T3PHI."""
@@ -72,7 +77,7 @@ class Rehearsal:
             for key, own in typical.items()
         }
         instrument = replace(start.layout.instrument, errors=noisy)
-        solved = self.solve(with_errors(start, noisy), far=True)
+        solved = self.solve(with_errors(start, noisy), _FAR)
         noise, visibility, scales = self._noise(solved, instrument)
         absorbed = np.full((len(self.data.keys), len(NAMES)), _ABSORBED)
         for _ in range(10):
@@ -107,7 +112,8 @@ class Rehearsal:
         if (before := misfit(start)) < _AGREES:
             return VisphiVerdict(name, True, errors(before), f"the image predicts it with a chi-square of {before:.2g}")
         start = with_errors(start, errors(1))
-        blind, seeing = workers.map(lambda own: self.solve(start, own), [[], blocks])
+        course = _REFINING if self.weights.envelope and not self.data.has_lines else _USUAL
+        blind, seeing = workers.map(lambda own: self.solve(start, course, own), [[], blocks])
         after, without, harmed = misfit(seeing), self.misfit(blind), self.misfit(seeing)
         fitted = after < _FITTED or after - 1 < (1 - _EXPLAINED) * (before - 1)
         harmless = harmed < max(without, 1.1) * (_HARM + 2 / math.sqrt(len(self.data.value)))
