@@ -41,10 +41,14 @@ class Texture:
 
     def factors(self, east: Floats, north: Floats, colours: Floats) -> Floats:
         """(colour, north, east): the exponential of the field at those places, for each t in `colours`."""
-        rows, columns = self.sines(north - self.north).T, self.sines(east - self.east)
-        parts = np.array([rows @ self.grey @ columns, rows @ self.colour @ columns], np.float32)
-        field = np.tensordot(np.column_stack([np.exp(self.fading * colours), colours]).astype(np.float32), parts, 1)
-        return np.exp(np.clip(field, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        return self.exponential(self.sines(east - self.east), self.sines(north - self.north), colours)
+
+    def exponential(self, columns: Floats, rows: Floats, colours: Floats) -> Floats:
+        """`factors`, at places whose `sines` are known."""
+        parts = (rows.T @ np.array([self.grey, self.colour], rows.dtype) @ columns).astype(np.float32, copy=False)
+        amounts = np.array([np.exp(self.fading * colours), colours], np.float32).T
+        field = (amounts @ parts.reshape(2, -1)).reshape(-1, *parts.shape[1:])
+        return np.exp(field.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT))
 
     def turned(self) -> "Texture":
         """After half a turn about the origin."""

@@ -66,10 +66,14 @@ class ExactPlan:
             self.basis[:, 0] /= 2  # Folding counts the middle row and column twice.
 
     def forward(self, image: Floats) -> Complexes:
-        if image.shape != (self._size, self._size):
-            raise ValueError(f"image of shape {image.shape} for a plan of size {self._size}")
-        values = np.empty_like(self._phase)
-        exact_forward(np.ascontiguousarray(image, np.float32), self.basis, self.waves, self._phase, values)
+        return self.forward_each(np.asarray(image)[np.newaxis])[0]
+
+    def forward_each(self, images: Floats) -> Complexes:
+        """(image, y, x) to (image, sample)."""
+        if images.shape[1:] != (self._size, self._size):
+            raise ValueError(f"image of shape {images.shape[1:]} for a plan of size {self._size}")
+        values = np.empty((len(images), len(self._phase)), complex)
+        _forward_each(np.ascontiguousarray(images, np.float32), self.basis, self.waves, self._phase, values)
         return values
 
     def adjoint(self, values: Complexes) -> Floats:
@@ -80,7 +84,7 @@ class ExactPlan:
         return image
 
 
-@kernel
+@subroutine
 def exact_forward(image: Floats, basis: Floats, waves: Floats, phase: Complexes, values: Complexes) -> None:
     size, half, rank, count = len(image), basis.shape[1], basis.shape[2], len(phase)
     parts = empty((2, 2 * half, half), np.float32)  # (parity in x, parity in y and row, column)
@@ -141,6 +145,12 @@ def exact_adjoint(values: Complexes, basis: Floats, waves: Floats, phase: Comple
         for i in range(size):
             image[half - 1, i] *= 2
             image[i, half - 1] *= 2
+
+
+@kernel
+def _forward_each(images: Floats, basis: Floats, waves: Floats, phase: Complexes, values: Complexes) -> None:
+    for index in range(len(images)):
+        exact_forward(images[index], basis, waves, phase, values[index])
 
 
 @kernel

@@ -9,6 +9,8 @@ from painter_cli.arrays import Complexes, Floats
 from painter_cli.model.shape_kernels import BEND, FLUX, INDEX, shape_brightness
 from painter_cli.model.shapes import SourceModel
 from painter_cli.model.texture import Spectrum, Texture
+from painter_cli.operators.fourier_exact import ExactPlan
+from painter_cli.operators.sine_modes import SineModes
 from painter_cli.tuning.dataset import Dataset
 from painter_cli.tuning.parameters import Parameters
 
@@ -51,10 +53,14 @@ class Field:
         self._planes = [samples.of_plane(plane) for plane in range(samples.planes)]
         self._colour = np.log(data.planes.wave / data.wave)
         self.datum_colour = self._colour[samples.plane[np.append(data.legs[0], data.legs[1][:, 0])]].astype(np.float32)
-        self._phasors = [
-            [_phasors(places, axis) for places, axis in zip((self._east, self._north), own.T, strict=True)]
-            for own in (samples.frequency[plane] for plane in self._planes)
-        ]
+        across, pairs = samples.frequency[:, ::-1], np.column_stack(np.divmod(self._modes, orders)) + 1
+        self._plans = [ExactPlan(across[own] * self._pixel, pixels) for own in self._planes]
+        self._by_modes = [SineModes(pairs, across[own] * texture.width, pixels) for own in self._planes]
+        # The sine modes count from the window's middle, and the plans from the pixel just beyond it.
+        self._middle, self._beyond = (
+            np.exp(-2j * np.pi * (samples.frequency @ [texture.east + shift, texture.north + shift]))
+            for shift in (0, self._pixel / 2)
+        )
 
     def unknowns(self, texture: Texture) -> Floats:
         padding = (0, max(self._orders - len(texture.grey), 0))
@@ -103,61 +109,73 @@ class Field:
         Only the difference that the field makes is drawn in pixels, so a faint field leaves the shapes exact. The
         derivatives (sample, parameter) have room for those by the fading and by the grey modes.
         """
-        texture = model.texture
+        texture, samples, workers = model.texture, self._data.samples, self._data.workers
         assert texture is not None
-        shares, samples = model.fractions(self._data.planes.wave).astype(np.float32), self._data.samples
+        shares = model.fractions(self._data.planes.wave).astype(np.float32)
         lit = [index for index, shape in enumerate(model.shapes) if shape.textured]
-        drawn: dict[int, Floats] = {i: shares[:, i, None, None] * self._draw(model, i, model.table[i]) for i in lit}
-        smooth, factors = np.sum(list(drawn.values()), axis=0), texture.factors(self._east, self._north, self._colour)
-        changes = {-1: smooth} | ({} if derivatives is None else self._by_shapes(model, free, shares, drawn, smooth))
-        images_of = np.array(list(changes.values()), np.float32)
+        drawn = {index: self._draw(model, index, model.table[index]) for index in lit}
+        factors = texture.exponential(self._sines, self._sines, self._colour)
+        slots, images, amounts = self._terms(model, None if derivatives is None else free, shares, drawn)
+
+        def transforms(plane: int) -> Complexes:
+            own = np.array([image[plane % len(image)] for image in images])
+            own *= factors[plane] - 1
+            return (amounts[plane] @ self._plans[plane].forward_each(own).view(float)).view(complex)
+
+        added = np.hstack(workers.map(transforms, range(samples.planes))) * self._beyond
+        flux = added[:, samples.bounds[samples.plane]].real  # A plane's first sample is its flux.
         # The textured shapes' share of the flux changes from channel to channel within a plane.
         weight = model.fractions(samples.wave)[:, lit].sum(axis=1) / shares[:, lit].sum(axis=1)[samples.plane]
+        total = np.maximum(1 + weight * flux[0], 1e-6)
+        visibility[:] = (visibility + weight * added[0]) / total
+        if derivatives is None:
+            return
+        count, weight = len(free.start), weight / total
+        derivatives[:, :count] /= total.astype(np.float32)[:, np.newaxis]
+        derivatives[:, slots] += ((added[1:] - flux[1:] * visibility) * weight).T
+        scale, less, grey = (
+            weight * self._middle,
+            weight * visibility,
+            texture.grey.flat[self._modes].astype(np.complex64),
+        )
 
-        def add_plane(plane: int) -> None:
-            own, images = self._planes[plane], images_of[:, plane] * (factors[plane] - 1)
-            east, north = self._phasors[plane]
-            rows = (images.reshape(-1, len(east)) @ east.view(np.float32)).view(np.complex64)
-            added = np.zeros((1 + len(free.start), north.shape[1]), np.complex64)
-            added[np.add(list(changes), 1)] = (rows.reshape(len(images), *north.shape) * north).sum(axis=1)
-            total = np.maximum(1 + weight[own] * added[0, 0].real, 1e-6)  # A plane's first sample is its flux.
-            visibility[own] = (visibility[own] + weight[own] * added[0]) / total
-            if derivatives is not None:
-                by_modes = self._by_modes(smooth[plane] * factors[plane], east, north)
-                by_fading = texture.grey.flat[self._modes].astype(np.float32) @ by_modes
-                by_fading *= self._colour[plane] * math.exp(texture.fading * self._colour[plane])
-                slopes = np.concatenate([added[1:], by_fading[np.newaxis], by_modes])
-                slopes -= slopes[:, :1].real * visibility[own].astype(np.complex64)
-                slopes *= (weight[own] / total).astype(np.float32)
-                derivatives[own, : len(added) - 1] /= total[:, np.newaxis]
-                derivatives[own] += slopes.T
+        def by_modes(plane: int) -> None:
+            own, colour = self._planes[plane], self._colour[plane]
+            image = (
+                sum(shares[plane, index] * drawn[index][plane % len(drawn[index])] for index in lit) * factors[plane]
+            )
+            self._by_modes[plane].write(image, scale[own], less[own], derivatives[own])
+            derivatives[own, count] = (
+                derivatives[own, count + 1 :] @ grey * (colour * math.exp(texture.fading * colour))
+            )
 
-        self._data.workers.map(add_plane, range(samples.planes))
+        workers.map(by_modes, range(samples.planes))
 
-    def _by_modes(self, image: Floats, east: Complexes, north: Complexes) -> Complexes:
-        """(mode, sample): the transform of the image times each mode, along one axis after the other."""
-        size = len(image)
-        rows = ((image[:, np.newaxis] * self._sines).reshape(-1, size) @ east.view(np.float32)).view(np.complex64)
-        rows = rows.reshape(size, self._orders, -1)
-        rows *= north[:, np.newaxis]
-        both = (self._sines @ rows.reshape(size, -1).view(np.float32)).view(np.complex64)
-        return both.reshape(self._orders**2, -1)[self._modes]
+    def _terms(
+        self, model: SourceModel, free: Parameters | None, shares: Floats, drawn: dict[int, Floats]
+    ) -> tuple[list[int], list[Floats], Floats]:
+        """The textured shapes' image, and its derivatives by the `free` parameters, as sums of a few drawings.
 
-    def _by_shapes(
-        self, model: SourceModel, free: Parameters, shares: Floats, drawn: dict[int, Floats], smooth: Floats
-    ) -> dict[int, Floats]:
-        """The derivatives (plane, y, x) of the textured shapes' image, by the slot of each parameter that counts."""
-        slopes: dict[int, Floats] = {}
-        for (index, column), slot in np.ndenumerate(free.slots):
-            share = shares[:, index, None, None]
-            if slot >= 0 and column in (FLUX, INDEX, BEND):
-                slopes[slot] = drawn.get(index, 0) - share * smooth
-                slopes[slot] *= self._colour[:, None, None] ** (FLUX, INDEX, BEND).index(column)
-            elif slot >= 0 and index in drawn:
+        Gives the slots of those parameters, the drawings (plane or 1, y, x), and their amounts (plane, 1 + slot, drawing).
+        """
+        slots, images, lit = list[int](), list(drawn.values()), list(drawn)
+        amounts = np.zeros((len(shares), 1 + model.table.size, len(lit) + model.table.size))
+        amounts[:, 0, : len(lit)] = shares[:, lit]
+        for index, column in np.argwhere(free.slots >= 0).tolist() if free else ():
+            assert free is not None
+            slot, amount = free.slots[index, column], amounts[:, 1 + len(slots)]
+            if column in (FLUX, INDEX, BEND):
+                colour = self._colour[:, np.newaxis] ** (FLUX, INDEX, BEND).index(column)
+                amount[:, : len(lit)] = shares[:, lit] * (np.equal(lit, index) - shares[:, [index]]) * colour
+            elif index in drawn:
                 row, step = model.table[index].copy(), _NUDGE * min(free.spread[slot], abs(free.start[slot]) + 1)
                 row[column] += step
-                slopes[slot] = (share * self._draw(model, index, row) - drawn[index]) / step
-        return slopes
+                amount[:, len(images)] = shares[:, index] / step
+                images.append(self._draw(model, index, row) - drawn[index])
+            else:
+                continue
+            slots.append(slot)
+        return slots, images, amounts[:, : 1 + len(slots), : len(images)]
 
     def _draw(self, model: SourceModel, index: int, row: Floats) -> Floats:
         """(plane or 1, y, x)"""
@@ -166,9 +184,3 @@ class Field:
         for colour, image in zip(colours.tolist(), images, strict=True):
             shape_brightness(model.profiles[index], row, colour, self._east, self._north, self._pixel, image)
         return images
-
-
-def _phasors(places: Floats, frequency: Floats) -> Complexes:
-    """(place, sample). Single precision is ample for what only corrects the shapes."""
-    angle = np.outer(places, -2 * np.pi * frequency).astype(np.float32)
-    return np.stack([np.cos(angle), np.sin(angle)], axis=-1).view(np.complex64)[..., 0]

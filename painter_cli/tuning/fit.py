@@ -3,11 +3,12 @@
 The score is twice the negative logarithm of the evidence, by Laplace's approximation about the best fit.
 """
 
+import functools
 import math
+import operator
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Fitter:
     detail: float = 1.2  # The field's modes reach this many times the longest baseline,
     orders: int = 21  # and number at most this many along an axis.
 
-    @cached_property
+    @functools.cached_property
     def floored(self) -> Noise:
         return Noise(self.data, given_instrument(self.data), np.maximum(self.data.samples.v2.value, 0), self.floor)
 
@@ -154,9 +155,7 @@ class Posterior:
             by_shared[:, : stretches.shape[1]] = self.noise.rows(self.visibility, shared, changes)[:count, 1:]
         self._chi2, exact = self.noise.whiten(rows), rows if field else rows.astype(float)
         parts = np.array_split(exact, 1 + exact.size // _PART_SIZE)
-        products = np.zeros((exact.shape[1],) * 2)
-        for product in self.fitter.data.workers.map(lambda part: part.T @ part, parts):
-            products += product
+        products = functools.reduce(operator.iadd, self.fitter.data.workers.map(lambda part: part.T @ part, parts))
         self._slope, self._curvature, self._root = products[0, 1:], products[1:, 1:], None
         self._curvature.flat[:: len(self.values) + 1] *= 1 + 30 * np.finfo(exact.dtype).eps
 
@@ -179,7 +178,7 @@ class Posterior:
         """The share of each kind of error that the fit takes for the sky."""
         probes = root.T
         if len(root) > 2 * _PROBES:
-            probes = probes @ np.random.default_rng(0).choice([-1, 1], (len(root), _PROBES)) / math.sqrt(_PROBES)
+            probes = probes @ _probes(len(root))
         return self.noise.absorbed(((self.rows[:, 1:] @ probes.astype(np.float32)) ** 2).sum(axis=1))
 
     @property
@@ -215,7 +214,8 @@ class Posterior:
 
     def remaining_step(self, root: Floats) -> Floats:
         """To the best values of the linearised problem, were there no bounds."""
-        return -root.T @ (root @ (self._slope + self._away(self.values) / self._spread))
+        slope = self._slope + self._away(self.values) / self._spread
+        return -(root @ slope.astype(root.dtype) @ root).astype(float)
 
     def concluded(self) -> tuple[Instrument, tuple[str, ...]]:
         """The instrument as the solver is to take it, and the names of its values that are no more than their prior."""
@@ -234,7 +234,9 @@ class Posterior:
             self.linearise()
             root = self.root() if (learns or self._field) and (step % 2 or not self._field) else None
             if root is not None:
-                self._relearn_priors(self.values + self.remaining_step(root), (root**2).sum(axis=0))
+                self._relearn_priors(
+                    self.values + self.remaining_step(root), np.einsum("ij,ij->j", root, root).astype(float)
+                )
             gain, damping = self._step(damping)
             if step == steps - 1 or (calm := (calm + 1) * (gain < tolerance)) > (learns or bool(self._field)):
                 break
@@ -296,6 +298,11 @@ class Posterior:
         return Fit(
             model, instrument, shared, self._lasting, float(score) if np.isfinite(score) else math.inf, self.misfit
         )
+
+
+@functools.lru_cache(maxsize=32)
+def _probes(count: int) -> Floats:
+    return (np.random.default_rng(0).choice([-1, 1], (count, _PROBES)) / math.sqrt(_PROBES)).astype(np.float32)
 
 
 def _unwanted(model: SourceModel, kinds: Sequence[str]) -> int:

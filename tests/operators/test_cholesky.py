@@ -11,7 +11,7 @@ def test_the_lower_triangle_is_that_of_numpys_inverse():
     np.testing.assert_allclose(matrix, np.tril(np.linalg.inv(root @ root.T)), atol=1e-12)
 
 
-@pytest.mark.parametrize("matrix", [np.eye(3, dtype=np.float32), np.ones((2, 3)), np.eye(4)[::2, ::2]])
+@pytest.mark.parametrize("matrix", [np.eye(3, dtype=np.float16), np.ones((2, 3)), np.eye(4)[::2, ::2]])
 def test_what_lapack_would_misread_is_refused(matrix):
     with pytest.raises(ValueError, match="not a square"):
         invert_lower(matrix)
