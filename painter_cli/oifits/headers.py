@@ -10,6 +10,7 @@ BLOCK, _CARD = 2880, 80
 _MOST_BLOCKS = 10_000  # ESO's longest headers have a few hundred; without a limit, any text could pass for one.
 _MOST_AXES = 999  # This is the standard's limit.
 _REMEMBERED = 4096  # Parsed values are kept, since the files of an archive repeat nearly all of theirs.
+_PLAIN_CARDS = re.compile(r"(?:[A-Z0-9_ -]{8}[ -~]{72})*")
 _TEXT = re.compile(r"\s*'((?:[^']|'')*)'\s*(/.*)?", re.DOTALL)
 _PLAIN = re.compile(r"\s*(?:(?P<logical>[TF])|(?P<whole>[-+]?\d+)|(?P<real>[-+]?[\d.]+(?:E[-+]?\d+)?)|)\s*(/.*)?")
 
@@ -25,6 +26,11 @@ class Header:
         self._text = text
         self._starts = {text[start : start + 9]: start for start in range(len(text) - _CARD, -1, -_CARD)}
         self._long_fields: dict[str, str | None] = {}  # Each takes a search of the whole text, so it is made once.
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether all is printable ASCII, and each keyword is in upper case and has its eight columns to itself."""
+        return bool(_PLAIN_CARDS.fullmatch(self._text))
 
     def __contains__(self, key: str) -> bool:
         return self._field(key) is not None
@@ -47,7 +53,7 @@ class Header:
         return self._long_fields[key]
 
     def _long_field(self, key: str) -> str | None:
-        for found in re.finditer(f"HIERARCH +{re.escape(key)} *=", self._text):
+        for found in re.finditer(f"HIERARCH +(?i:{re.escape(key)}) *=", self._text):
             if found.start() % _CARD == 0:
                 return self._text[found.end() : found.start() + _CARD]
         return None

@@ -1,4 +1,4 @@
-"""A stand-in for Astropy's HDUs, with which the OIFITS reader surveys an archive several times as fast.
+"""A stand-in for Astropy's HDUs, with which the OIFITS reader reads most files several times as fast.
 
 Astropy spends most of a small file's time on describing its columns. This knows only plain binary tables, and offers
 only what the reader asks of an HDU. Anything else raises, and the caller then turns to Astropy.
@@ -12,7 +12,7 @@ from typing import IO
 
 import numpy as np
 
-from painter_cli.oifits.headers import Header, UnusualError, data_bytes, padded, read_header
+from painter_cli.oifits.headers import BLOCK, Header, UnusualError, data_bytes, padded, read_header
 
 _TYPES = dict(L="i1", B="u1", I=">i2", J=">i4", K=">i8", E=">f4", D=">f8", C=">c8", M=">c16")  # noqa: C408
 _FORM = re.compile(rf"\s*(\d*)([A{''.join(_TYPES)}])")
@@ -48,10 +48,11 @@ class _Columns(dict[str, _Column]):
 
 
 class _Rows:
-    def __init__(self, columns: _Columns, content: bytes, count: int) -> None:
-        self._columns = columns
-        self._rows = np.frombuffer(content, [(name, column.dtype) for name, column in columns.items()], count)
-        self.itemsize = self._rows.itemsize
+    def __init__(self, columns: _Columns, content: bytes, count: int, width: int) -> None:
+        row = np.dtype([(name, column.dtype) for name, column in columns.items()])
+        if row.itemsize != width:
+            raise UnusualError("the columns do not add up to the length of a row")
+        self._columns, self._rows, self.itemsize = columns, np.frombuffer(content, row, count), width
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -84,22 +85,26 @@ class QuickTable(QuickHdu):
     @cached_property
     def data(self) -> _Rows:
         self._stream.seek(self._start)
-        return _Rows(self.columns, self._stream.read(self.size), self.header["NAXIS2"])
+        return _Rows(self.columns, self._stream.read(self.size), self.header["NAXIS2"], self.header["NAXIS1"])
 
 
 def quick_hdus(stream: IO[bytes]) -> list[QuickHdu]:
-    """The HDUs of a file that ends exactly where its last HDU does. Their data are read on demand."""
+    """The HDUs of a file that has at most some white space after them. Their data are read on demand."""
     end, place = stream.seek(0, io.SEEK_END), stream.seek(0)
     hdus: list[QuickHdu] = []
     while place < end:
         header = read_header(stream.read)
         if header is None or ("XTENSION" if hdus else "SIMPLE") not in header or (size := data_bytes(header)) is None:
             raise UnusualError("a header cannot be read")
+        if not header.is_plain:
+            raise UnusualError("a header has characters that the standard does not allow")
         if header.get("XTENSION", "IMAGE") not in ("IMAGE", "BINTABLE") or "ZIMAGE" in header:
             raise UnusualError("an extension is neither a plain image nor a binary table")
         kind = QuickTable if header.get("XTENSION") == "BINTABLE" else QuickHdu
         hdus.append(kind(header, stream, stream.tell(), size))
         place = stream.seek(padded(size), io.SEEK_CUR)
+        if 0 < end - place < BLOCK and stream.read().isspace():
+            break
     if place > end or not hdus:
         raise UnusualError("the file ends early")
     return hdus

@@ -1,5 +1,7 @@
 """Reading OIFITS 1 and 2. Every HDU is walked, and names and ids are resolved within their own file."""
 
+import warnings
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,8 +16,9 @@ from painter_cli.oifits.contents import Contents, FluxTable, Table
 from painter_cli.oifits.frames import read_frame
 from painter_cli.oifits.measurements import InputFile
 from painter_cli.oifits.observables import KIND_OF_TABLE
+from painter_cli.oifits.quick_hdus import quick_hdus
 from painter_cli.oifits.references import MOST_REFERENCES
-from painter_cli.oifits.stored import stored_digest
+from painter_cli.oifits.stored import open_expanded, stored_digest
 from painter_cli.oifits.tables import HIGH_ORDER, read_amplitudes, read_flux, read_table, wavelength_table
 from painter_cli.oifits.targets import read_targets
 
@@ -25,6 +28,9 @@ _OIFITS_TABLES = {*_MEASUREMENTS, "OI_TARGET", "OI_ARRAY", "OI_WAVELENGTH"}
 
 def read_oifits(path: Path, file: int = 0) -> Contents:
     """Read one file, which is number `file` among the inputs. A table that makes no sense is left with a warning."""
+    # Astropy alone judges a file that is in any way unusual or broken.
+    with open_expanded(path) as stream, suppress(Exception), warnings.catch_warnings(action="ignore"):
+        return read_contents(quick_hdus(stream), InputFile(path, stored_digest(path)), file)
     with open_fits(path) as hdus:
         return read_contents(hdus, InputFile(path, stored_digest(path)), file)
 
@@ -46,9 +52,9 @@ def read_contents(hdus: fits.HDUList, source: InputFile, file: int = 0) -> Conte
         remarks.append(f"the data are uncalibrated ({raw}), so the image will be wrong")
     frame = read_frame(hdus[0], remarks)
     version = 2 if keyword(hdus[0], "CONTENT").upper() == "OIFITS2" else 1
-    warnings = tuple(f"{path}: {remark}" for remark in remarks)
+    messages = tuple(f"{path}: {remark}" for remark in remarks)
     measurements = tuple(tables), tuple(amplitudes), tuple(fluxes)
-    return Contents(source, version, bool(raw), targets, *measurements, warnings, frame)
+    return Contents(source, version, bool(raw), targets, *measurements, messages, frame)
 
 
 def looks_like_oifits(hdus: fits.HDUList) -> bool:
