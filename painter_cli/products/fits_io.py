@@ -9,11 +9,10 @@ from astropy.io import fits
 from numpy.typing import NDArray
 
 from painter_cli.arrays import Columns, Floats, Integers
+from painter_cli.oifits.headers import padded
 
 HDU: TypeAlias = fits.PrimaryHDU | fits.ImageHDU | fits.BinTableHDU
 
-_FORMATS = {"f": "D", "i": "J", "u": "J", "b": "L"}
-"""The column format for each kind of NumPy array."""
 _ESCAPE = r"\\(?:u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})"
 
 
@@ -43,20 +42,38 @@ def set_text(header: fits.Header, key: str, text: str) -> None:
 def table(
     name: str, columns: Mapping[str, NDArray[Any] | Sequence[str]], units: Mapping[str, str] | None = None
 ) -> fits.BinTableHDU:
-    """A table of arrays of numbers and lists of text."""
-    hdu = fits.BinTableHDU(name=name, character_as_bytes=True)
-    # Data given to the constructor would have it import astropy.table, which takes longer than the writing.
-    # Text stays bytes, or each cell would be decoded and then encoded again.
-    made = [_column(key, columns[key], (units or {}).get(key)) for key in columns]
-    hdu.data = fits.FITS_rec.from_columns(made, character_as_bytes=True)
-    return hdu
+    """A table of arrays of numbers and lists of text.
+
+    It is made from its bytes, since Astropy takes longer to describe a column than to write a whole image.
+    """
+    stored = {key: _stored(values) for key, values in columns.items()}
+    rows = np.rec.fromarrays([values for _, values in stored.values()])
+    cards: list[tuple[Any, ...]] = [
+        ("XTENSION", "BINTABLE", "binary table extension"),
+        ("BITPIX", 8, "array data type"),
+        ("NAXIS", 2, "number of array dimensions"),
+        ("NAXIS1", rows.itemsize, "length of dimension 1"),
+        ("NAXIS2", len(rows), "length of dimension 2"),
+        ("PCOUNT", 0, "number of group parameters"),
+        ("GCOUNT", 1, "number of groups"),
+        ("TFIELDS", len(stored), "number of table fields"),
+    ]
+    for number, (key, (form, _)) in enumerate(stored.items(), 1):
+        cards += [(f"TTYPE{number}", key), (f"TFORM{number}", form)]
+        if units and units.get(key):
+            cards.append((f"TUNIT{number}", units[key]))
+    header = fits.Header([*cards, ("EXTNAME", name, "extension name")]).tostring().encode()
+    return fits.BinTableHDU.fromstring(header + rows.tobytes().ljust(padded(rows.nbytes), b"\0"))
 
 
-def _column(name: str, values: NDArray[Any] | Sequence[str], unit: str | None) -> fits.Column:
-    if isinstance(values, np.ndarray) and values.dtype.kind in _FORMATS:
-        return fits.Column(name, _FORMATS[values.dtype.kind], unit=unit, array=values)
+def _stored(values: NDArray[Any] | Sequence[str]) -> tuple[str, NDArray[Any]]:
+    """A column's TFORM, and its values as the file holds them."""
+    if isinstance(values, np.ndarray) and values.dtype.kind == "b":
+        return "L", np.where(values, b"T", b"F")
+    if isinstance(values, np.ndarray) and values.dtype.kind in "fiu":
+        return ("D", values.astype(">f8")) if values.dtype.kind == "f" else ("J", values.astype(">i4"))
     text = values if isinstance(values, np.ndarray) and values.dtype.kind == "S" else ascii_column(values)
-    return fits.Column(name, f"{text.itemsize}A", array=text)
+    return f"{text.itemsize}A", text
 
 
 def ascii_column(texts: Iterable[str]) -> NDArray[np.bytes_]:
