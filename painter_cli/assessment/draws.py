@@ -10,7 +10,7 @@ from scipy import fft, ndimage
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.assessment.posterior import DIRECTIONS, departures
 from painter_cli.grid import Grid
-from painter_cli.model.drawing import draw
+from painter_cli.model.drawing import draw, draw_patch
 from painter_cli.model.shapes import SourceModel
 from painter_cli.tuning.dataset import Dataset
 from painter_cli.tuning.division import HALO_FRINGES
@@ -39,30 +39,36 @@ def draws_of(data: Dataset, fits: Sequence[Fit], image: Floats, continuum: Float
         return _picture(model, grid, data.lowest)
 
     best, steps = picture(fits[0].model), math.sqrt(DIRECTIONS) * departures(at, random=True)[:COUNT]
-    moved = data.workers.map(lambda step: picture(at.model(at.values + _STEP * step)) - best, list(steps))
-    changes = np.array(moved, np.float32) / np.float32(_STEP)
+    changes = np.empty((COUNT, grid.size, grid.size), np.float32)
+
+    def find_change(index: int) -> None:
+        changes[index] = (picture(at.model(at.values + _STEP * steps[index])) - best) / _STEP
+
+    data.workers.map(find_change, range(COUNT))
     rivals = fits[1 : 1 + _RIVALS]
     odds = np.exp(-_DOUBT / 2 * np.maximum([fit.score for fit in rivals], 0))
-    others: list[Floats] = [
-        frame.registered(own) - continuum for own in (best, *(picture(fit.model) for fit in rivals))
-    ]
+    others: list[Floats] = [frame.registered(best) - continuum]
+    others += data.workers.map(lambda fit: frame.registered(picture(fit.model)) - continuum, rivals)
     others += [image - continuum, _pixel_blur(fits[0].model, grid)]
     shares = np.random.default_rng(1).standard_normal((COUNT, len(others)))
     shares *= np.sqrt([1, *odds / (1 + odds.sum()), _LINE_ERROR**2, 1]) / shares.std(axis=0, ddof=1)
-    changes = frame.unshifted(changes + np.tensordot(shares.astype(np.float32), np.array(others, np.float32), 1))
+    changes += np.tensordot(shares.astype(np.float32), np.array(others, np.float32), 1)
+    changes = frame.unshifted(changes)
     changes -= changes.mean(axis=0)
-    error = math.sqrt(frame.power(changes) / (COUNT - 1) / frame.power(image))
-    return (image + changes).astype(np.float32), float(f"{error:.3g}")
+    error = math.sqrt(sum(data.workers.map(frame.power, list(changes))) / (COUNT - 1) / frame.power(image))
+    changes += image
+    return changes, float(f"{error:.3g}")
 
 
 def _picture(model: SourceModel, grid: Grid, lowest: float) -> Floats:
     """(y, x) at the reference wavelength, of unit flux."""
     image = np.zeros((grid.size, grid.size))
-    factors = model.texture.factors(grid.east, grid.north, np.zeros(1))[0] if model.texture else 1.0
+    factors = model.texture.factors(grid.east, grid.north, np.zeros(1))[0] if model.texture else None
     for shape in model.shapes:
         if shape.profile == "background":
             shape = replace(shape, profile="gaussian", diameter=HALO_FRINGES / lowest)
-        image += shape.flux * draw(shape, grid) * (factors if shape.textured else 1.0)
+        box, patch = draw_patch(shape, grid)
+        image[box] += shape.flux * patch * (factors[box] if shape.textured and factors is not None else 1.0)
     return image / (image.sum() or 1.0)
 
 
@@ -80,28 +86,31 @@ class _Frame:
     """Compares images with one of them at the resolution. The data say nothing of where the source lies as a whole."""
 
     def __init__(self, grid: Grid, resolution: float, image: Floats) -> None:
-        self._size, self._image = grid.size, image
-        self._frequency = np.array(np.meshgrid(fft.fftfreq(grid.size), fft.rfftfreq(grid.size), indexing="ij"))
-        squares = (self._frequency**2).sum(axis=0) * (resolution / grid.pixel_mas) ** 2
+        frequency = np.array(np.meshgrid(fft.fftfreq(grid.size), fft.rfftfreq(grid.size), indexing="ij"))
+        squares = (frequency**2).sum(axis=0) * (resolution / grid.pixel_mas) ** 2
         self._taper = np.exp(-(np.pi**2) * squares / (4 * math.log(2))).astype(np.float32)
+        self._repeats = np.where(2 * np.arange(grid.size // 2 + 1) % grid.size, 2, 1)  # of each column in a whole FFT
+        self._image_spectrum = self._spectrum(image)
         self._slopes = np.array(np.gradient(image), np.float32)
 
     def _spectrum(self, images: Floats) -> Complexes:
-        return fft.rfft2(images.astype(np.float32)) * self._taper
+        return fft.rfft2(images.astype(np.float32, copy=False)) * self._taper
 
-    def _blurred(self, images: Floats) -> Floats:
-        return fft.irfft2(self._spectrum(images), (self._size, self._size)).reshape(-1, self._size**2)
-
-    def power(self, images: Floats) -> float:
-        return float(np.square(self._blurred(images)).sum(dtype=float))
+    def power(self, image: Floats) -> float:
+        """The sum of the squares of the blurred image, by Parseval's theorem."""
+        return float(np.square(np.abs(self._spectrum(image))).sum(axis=0, dtype=float) @ self._repeats) / image.size
 
     def registered(self, other: Floats) -> Floats:
         """Moved by whole pixels."""
-        match = fft.irfft2(self._spectrum(self._image) * self._spectrum(other).conj(), other.shape)
+        match = fft.irfft2(self._image_spectrum * self._spectrum(other).conj(), other.shape)
         return np.roll(other, np.unravel_index(match.argmax(), match.shape), (0, 1))
 
     def unshifted(self, changes: Floats) -> Floats:
-        """Small changes, less the part of each that only moves the image."""
-        slopes = self._blurred(self._slopes).astype(float)
-        shifts = np.linalg.lstsq(slopes @ slopes.T, slopes @ self._blurred(changes).T, rcond=1e-8)[0]
+        """Small changes, less the part of each that only moves the image.
+
+        The product of two blurred images is that of one, blurred twice, with the other as it is.
+        """
+        twice = fft.irfft2(self._spectrum(self._slopes) * self._taper, changes.shape[1:]).astype(float)
+        normal, overlaps = (np.einsum("ayx,byx->ab", twice, images) for images in (self._slopes, changes))
+        shifts = np.linalg.lstsq(normal, overlaps, rcond=1e-8)[0]
         return changes - np.tensordot(shifts.T.astype(np.float32), self._slopes, 1)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from painter_cli.arrays import Floats
+from painter_cli.arrays import Booleans, Floats
 from painter_cli.grid import Grid
 from painter_cli.model.shape_kernels import shape_brightness
 from painter_cli.model.shapes import Shape, SourceModel
@@ -22,14 +22,21 @@ def draw(shape: Shape, grid: Grid) -> Floats:
     Averaging widens it, and a pixel is transformed as a point, so it is drawn smaller by as much. What the grid cuts
     off a textured shape stays lost, since its field may have darkened that part anyway.
     """
+    image, (box, patch) = np.zeros((grid.size, grid.size)), draw_patch(shape, grid)
+    image[box] = patch
+    return image
+
+
+def draw_patch(shape: Shape, grid: Grid) -> tuple[tuple[slice, slice], Floats]:
+    """The rows and columns of the grid that the shape reaches, and that part of its image."""
     widening = _WIDENING.get(shape.profile, 0.0) * grid.pixel_mas**2
     shape = replace(shape, diameter=math.sqrt(max(shape.diameter**2 - widening, 0)))
     if shape.profile == "ring":
         blur = _WIDENING["gaussian"] * (grid.pixel_mas / shape.diameter) ** 2
         shape = replace(shape, width=math.sqrt(max(shape.width**2 - blur, 0)))
-    image, reach = np.zeros((grid.size, grid.size)), (2 + shape.textured) * shape.reach + 2 * grid.pixel_mas
+    reach = (2 + shape.textured) * shape.reach + 2 * grid.pixel_mas
     columns, rows = (
-        np.flatnonzero(np.abs(axis - at) < reach) for axis, at in ((grid.east, shape.east), (grid.north, shape.north))
+        _span(np.abs(axis - at) < reach) for axis, at in ((grid.east, shape.east), (grid.north, shape.north))
     )
     east, north = grid.east[columns], grid.north[rows]
     if (
@@ -45,8 +52,14 @@ def draw(shape: Shape, grid: Grid) -> Floats:
         model, fine = SourceModel((shape,), 1.0), np.empty((len(north) * count, len(east) * count), np.float32)
         east_of, north_of = (np.add.outer(axis, steps).ravel() for axis in (east, north))
         shape_brightness(model.profiles[0], model.table[0], 0.0, east_of, north_of, grid.pixel_mas / count, fine)
-        patch = fine.reshape(len(north), count, len(east), count).sum(axis=(1, 3), dtype=float)
+        strips = fine.reshape(len(north), count, len(east), count).sum(axis=1, dtype=float)
+        patch = np.dot(strips.reshape(-1, count), np.ones(count)).reshape(strips.shape[:2])  # NumPy's sum is slower.
         if shape.profile == "star" and shape.width:
             patch = ndimage.gaussian_filter(patch, shape.width * pixels / 2.355, mode="constant")
-    image[np.ix_(rows, columns)] = patch if shape.textured else patch / (patch.sum() or 1.0)
-    return image
+    return (rows, columns), patch if shape.textured else patch / (patch.sum() or 1.0)
+
+
+def _span(inside: Booleans) -> slice:
+    """The places that are true, which lie side by side."""
+    first = int(inside.argmax())
+    return slice(first, first + int(inside.sum()))
