@@ -8,6 +8,7 @@ from scipy import special
 
 from painter_cli.arrays import Complexes, Floats, Integers
 from painter_cli.runtime.jit import kernel, subroutine
+from painter_cli.runtime.jit_arrays import empty
 
 PROFILES = ("star", "gaussian", "ring", "background")
 STAR, GAUSSIAN, RING, BACKGROUND = range(4)
@@ -37,7 +38,7 @@ def _bessel(x: float, table: Floats) -> tuple[float, float]:
         return size * math.cos(x - math.pi / 4), size * math.sin(x - math.pi / 4)
     i = int(x / _STEP)
     t = x / _STEP - i
-    rise, early, late = t * t * (3 - 2 * t), t * (1 - t) ** 2, t * t * (t - 1)
+    rise, early, late = t * t * (3 - 2 * t), t * (1 - t) * (1 - t), t * t * (t - 1)
     j0 = table[i, 0] + rise * (table[i + 1, 0] - table[i, 0]) + early * table[i, 2] + late * table[i + 1, 2]
     j1 = table[i, 1] + rise * (table[i + 1, 1] - table[i, 1]) + early * table[i, 3] + late * table[i + 1, 3]
     return j0, j1
@@ -84,7 +85,7 @@ def shape_visibility(
     `colour` is the logarithm of each sample's wavelength over the reference, and `width` its channel's relative width.
     """
     derive, count = len(rows) > 0, len(profiles)
-    share, own, partial = np.empty(count), np.empty(count, np.complex128), np.empty(12, np.complex128)
+    share, own, partial = empty(count), empty(count, np.complex128), empty(12, np.complex128)
     for m in range(len(out)):
         u, v, total, visibility, by_smearing = frequency[m, 0], frequency[m, 1], 0.0, 0j, 0j
         for i in range(count):
@@ -105,7 +106,7 @@ def shape_visibility(
             by_shape, by_skew, along = 0j, 0j, 0.0  # by the darkening, and by the skew along (a, b)
             if profiles[i] == STAR:
                 real, real_slope, by_darkening = _star(x, table[i, DARKENING], bessel)
-                blur = _BELL * table[i, WIDTH] ** 2
+                blur = _BELL * table[i, WIDTH] * table[i, WIDTH]
                 damping = math.exp(-min(blur * x * x, 80.0)) if blur else 1.0
                 value, by_shape = complex(damping * real), complex(damping * by_darkening)
                 slope = damping * real_slope - 2 * blur * value
@@ -114,11 +115,11 @@ def shape_visibility(
                 slope = -2 * _BELL * value
             else:
                 j0, j1 = _bessel(x, bessel)
-                blur = _BELL * table[i, WIDTH] ** 2
+                blur = _BELL * table[i, WIDTH] * table[i, WIDTH]
                 damping = math.exp(-min(blur * x * x, 80.0))
                 along = (table[i, SKEW_EAST] * a + table[i, SKEW_NORTH] * b) / math.sqrt(radius)
                 value = damping * complex(j0, -along * j1)
-                slope = damping * complex(-j1, -along * (j0 - j1 / x)) / x - 2 * blur * value
+                slope = damping / x * complex(-j1, -along * (j0 - j1 / x)) - 2 * blur * value
                 by_skew = complex(0, -damping * j1)
             cycles, phasor, sinc, sinc_slope = u * table[i, EAST] + v * table[i, NORTH], 1 + 0j, 1.0, 0.0
             if cycles != 0:
@@ -136,8 +137,8 @@ def shape_visibility(
             factor, smeared = share[i] * phasor * sinc, share[i] * value * phasor * sinc_slope * math.pi * width[m]
             by_smearing += smeared * cycles
             shift = smeared * smearing - 2j * math.pi * share[i] * own[i]
-            by_radius = factor * (slope * x * x - by_skew * along) / radius  # twice that by a^2 + b^2
-            by_skew *= factor / math.sqrt(radius)
+            by_radius = factor * (slope * x * x - by_skew * along) * (1 / radius)  # twice that by a^2 + b^2
+            by_skew *= factor * (1 / math.sqrt(radius))
             by_a, by_b = by_radius * a + by_skew * table[i, SKEW_EAST], by_radius * b + by_skew * table[i, SKEW_NORTH]
             partial[AREA] = factor * slope * (scale * scale * radius / 2)
             partial[EAST], partial[NORTH] = shift * u, shift * v
@@ -160,7 +161,7 @@ def shape_visibility(
                 if slots[i, INDEX] >= 0:
                     rows[m, slots[i, INDEX]] = share[i] * (own[i] - visibility) * colour[m]
                 if slots[i, BEND] >= 0:
-                    rows[m, slots[i, BEND]] = share[i] * (own[i] - visibility) * colour[m] ** 2
+                    rows[m, slots[i, BEND]] = share[i] * (own[i] - visibility) * (colour[m] * colour[m])
 
 
 @kernel

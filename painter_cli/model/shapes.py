@@ -114,7 +114,9 @@ class SourceModel:
             shapes.append(
                 Shape(*cast("Any", (*values, shape.free, shape.centred, shape.textured, shape.haze, shape.track)))
             )
-        return SourceModel(tuple(shapes), self.wave, smearing, self.texture)
+        model = SourceModel(tuple(shapes), self.wave, smearing, self.texture)
+        vars(model).update(table=table, profiles=self.profiles, dates=self.dates)  # A fit needs these at every step.
+        return model
 
     def fractions(self, wave: Floats) -> Floats:
         """(wavelength, shape): each shape's share of the flux."""

@@ -18,11 +18,19 @@ def radians(frequency: Floats) -> Floats:
 
 
 def rough_adjoint(values: Complexes, frequency: Floats, size: int) -> Floats:
-    """Re(F^H v) to under 1 % of its peak, float32 (y, x): enough to find the peaks of a large map, and much faster."""
+    """Re(F^H v) to under 1 % of its peak, float32 (y, x): enough to find the peaks of a large map, and much faster.
+
+    The `size` is a multiple of 4. The map is real, so its two halves are made as the two parts of one complex map.
+    """
     import finufft
 
-    y, x = radians(frequency).astype(np.float32)
-    return finufft.nufft2d1(y, x, values.astype(np.complex64), (size, size), eps=1e-3, nthreads=1, upsampfac=1.25).real
+    y, x = radians(frequency)
+    turn = np.exp(1j * y * (size // 4))
+    lower, upper = values * turn.conj() / 2, values * turn / 2
+    packed = np.append(lower + 1j * upper, lower.conj() + 1j * upper.conj()).astype(np.complex64)
+    places = (np.append(axis, -axis).astype(np.float32) for axis in (y, x))
+    both = finufft.nufft2d1(*places, packed, (size // 2, size), eps=1e-3, nthreads=1, upsampfac=1.25)
+    return np.concatenate([both.real, both.imag])
 
 
 class FinufftPlan:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from painter_cli.arrays import Complexes, Floats
+from painter_cli.arrays import Complexes, Floats, Integers
 from painter_cli.model.shapes import Shape
 from painter_cli.operators.fourier_gridded import rough_adjoint
 from painter_cli.tuning.fit import Posterior
 
 _PIXELS_A_FRINGE = 4
+_HIGHEST_PIXELS = 10_000  # about this many of a map are searched for its peaks
 _CLIP = 3.0  # errors; a residual counts for no more than this plus twice the median
 
 
@@ -61,9 +62,7 @@ def _peaks(frequency: Floats, values: Complexes | Floats, radius_mas: float, cou
     step = 1 / (_PIXELS_A_FRINGE * np.abs(frequency).max())
     size = 16 * (int(radius_mas / step) // 8 + 1)
     gain = rough_adjoint(values.astype(complex), frequency * step, size)
-    inner = gain[1:-1, 1:-1]
-    highest = (inner > 0) & (inner >= gain[:-2, 1:-1]) & (inner > gain[2:, 1:-1])
-    east, north = (index + 1 for index in np.nonzero(highest & (inner >= gain[1:-1, :-2]) & (inner > gain[1:-1, 2:])))
+    east, north = _summits(gain)
     distance = np.hypot(east - size // 2, north - size // 2)
     places, height = [], np.log(gain[east, north])
     for index, (a, b) in ((east, (1, 0)), (north, (0, 1))):
@@ -74,3 +73,14 @@ def _peaks(frequency: Floats, values: Complexes | Floats, radius_mas: float, cou
     # Far from the centre there are many more places for a false peak, so near ones are preferred.
     best = np.argsort(0.15 * np.log1p(distance / 40) - height, kind="stable")
     return np.column_stack(places)[best[distance[best] * step < radius_mas][:count]] * step
+
+
+def _summits(gain: Floats) -> tuple[Integers, Integers]:
+    """The row and column of each local maximum, off the edge and among the highest pixels."""
+    flat, size = gain.ravel(), len(gain)
+    probes = flat[:: (stride := 1 + 2 * (flat.size // _HIGHEST_PIXELS))]
+    least = np.sort(probes)[-min(_HIGHEST_PIXELS // stride, len(probes))]
+    index = size + np.flatnonzero(flat[size:-size] > max(least, 0))
+    for step in (1, size):
+        index = index[(flat[index] >= flat[index - step]) & (flat[index] > flat[index + step])]
+    return np.divmod(index[(index + 1) % size > 1], size)

@@ -147,17 +147,25 @@ class Posterior:
             greys, colour = rows[:count, 2 + self._modes.start : 1 + direct], field.datum_colour[:, np.newaxis]
             np.multiply(greys[:, : field.colours], colour, out=rows[:count, 1 + direct : 1 + self._modes.stop])
             greys *= np.exp(np.float32(self.values[self._modes.start]) * colour)
-        by_shared, stretches = rows[:count, 1 + self._modes.stop :], self.fitter.data.stretched[1]
-        slopes = np.append(self._power, np.ones(count - len(self._power))) / self.noise.error
-        np.multiply(self._shared.terms, slopes[:, np.newaxis], out=by_shared[:, stretches.shape[1] :])
-        if stretches.size:
-            changes = (self._by_stretch[:, np.newaxis] * stretches).astype(np.complex64)
-            by_shared[:, : stretches.shape[1]] = self.noise.rows(self.visibility, shared, changes)[:count, 1:]
+        if self._shared.count:
+            self._by_shared(shared, rows[:count, 1 + self._modes.stop :])
         self._chi2, exact = self.noise.whiten(rows), rows if field else rows.astype(float)
-        parts = np.array_split(exact, 1 + exact.size // _PART_SIZE)
+        length = math.ceil(len(exact) / (1 + exact.size // _PART_SIZE))
+        parts = [exact[first : first + length] for first in range(0, len(exact), length)]
         products = functools.reduce(operator.iadd, self.fitter.data.workers.map(lambda part: part.T @ part, parts))
         self._slope, self._curvature, self._root = products[0, 1:], products[1:, 1:], None
         self._curvature.flat[:: len(self.values) + 1] *= 1 + 30 * np.finfo(exact.dtype).eps
+
+    def _by_shared(self, shared: Floats, out: Floats) -> None:
+        """Write to `out` (datum, unknown) the derivatives by the errors that many rows share."""
+        stretches, slopes = (
+            self.fitter.data.stretched[1],
+            np.append(power := self._power, np.ones(len(out) - len(power))),
+        )
+        np.multiply(self._shared.terms, (slopes / self.noise.error)[:, np.newaxis], out=out[:, stretches.shape[1] :])
+        if stretches.size:
+            changes = (self._by_stretch[:, np.newaxis] * stretches).astype(np.complex64)
+            out[:, : stretches.shape[1]] = self.noise.rows(self.visibility, shared, changes)[: len(out), 1:]
 
     def _away(self, values: Floats) -> Floats:
         """From each prior's mean, in its standard deviations."""
@@ -268,7 +276,7 @@ class Posterior:
         stiffness[self._modes] = _FIELD_DAMPING * self._spread[self._modes] ** -2.0
         while damping < _MOST_DAMPING:
             change = solve_positive(self._system(stiffness * (damping + 1e12 * held)), slope)
-            trial = np.clip(values - change, self._low, self._high)
+            trial = (values - change).clip(self._low, self._high)
             visibility, away = self._visibility(trial), self._away(trial)
             chi2 = self.noise.misfit(visibility, self._shared.effect(trial[self._modes.stop :]))
             if chi2 + away @ away < cost:

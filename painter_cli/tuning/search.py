@@ -39,9 +39,13 @@ _LATE_MOVES = (_GAUSSIAN, propose.background, propose.miscalibrated, propose.tex
 class Search:
     fitter: Fitter
 
-    def fitted(self, guesses: Sequence[Fit], steps: int, tolerance: float = 1e-3) -> list[Fit]:
-        """By score, and each model once."""
-        return self.ranked(self.fitter.data.workers.map(lambda guess: self._fit(guess, steps, tolerance), guesses))
+    def fitted(self, guesses: Sequence[Fit], steps: int, tolerance: float = 1e-3, plain_steps: int = 0) -> list[Fit]:
+        """By score, and each model once. Those without the field get `plain_steps`, if that is given."""
+
+        def fit(guess: Fit) -> Fit:
+            return self._fit(guess, steps if guess.model.texture else plain_steps or steps, tolerance)
+
+        return self.ranked(self.fitter.data.workers.map(fit, guesses))
 
     def _fit(self, guess: Fit, steps: int, tolerance: float = 1e-3, rival: float = math.inf) -> Fit:
         model = propose.tidied(guess.model, self.fitter.data.resolution)
@@ -176,8 +180,7 @@ def race(data: Dataset, entries: Sequence[Fit]) -> list[Fit]:
     for floor, steps, count in _HEATS:
         search = Search(Fitter(coarse, floor, 1.0, 16) if floor > TIGHT else Fitter(fine, floor))
         # Shapes alone keep the places that they found under the low floor, and only set the pace.
-        pace = search.fitted(plain, 12)
-        ranked = search.ranked([*search.fitted(fits, steps), *pace])
+        ranked = search.fitted([*fits, *plain], steps, plain_steps=12)
         fits = [fit for fit in search.leading(ranked, len(ranked)) if fit.model.texture][:count]
     return search.improve(ranked, _LATE_MOVES, rounds=3)
 

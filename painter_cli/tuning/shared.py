@@ -31,6 +31,7 @@ class Shared:
         """(datum, unknown after the wavelength scales): its change of a phase, or of the logarithm of a V2."""
         self._kind = np.repeat(range(4), [self._stretches + scales.shape[1], *(own.shape[1] for own in others)])
         self.count, self._present = len(self._kind), np.array([own.shape[1] > 0 for own in others])
+        self._none = (np.arange(len(data.value)) < len(data.legs[0])) * 1.0
 
     def spread(self, sizes: tuple[float, ...]) -> Floats:
         """The standard deviation of each unknown."""
@@ -38,6 +39,8 @@ class Shared:
 
     def effect(self, values: Floats) -> Floats:
         """(datum,): a factor on each V2, and an angle added to each phase."""
+        if not self.count:
+            return self._none
         effect, count = self.terms @ values[self._stretches :], len(self._data.legs[0])
         effect[:count] = np.exp(np.minimum(effect[:count], 20))
         return effect
