@@ -1,4 +1,4 @@
-"""Positive definite matrices by LAPACK. SciPy's Python wrappers of the same routines hold the GIL."""
+"""Positive definite matrices by LAPACK, in their own precision. SciPy's wrappers of these routines hold the GIL."""
 
 import ctypes
 import functools
@@ -13,7 +13,7 @@ _PREFIXES = {"f": "s", "d": "d"}  # LAPACK's letters for single and double preci
 
 
 def factorised(matrix: Floats) -> Floats:
-    """A C-ordered matrix of either precision, whose lower triangle is replaced by its Cholesky factor. The rest is not touched."""
+    """A C-ordered matrix, whose lower triangle is replaced by its Cholesky factor. The rest is not touched."""
     return _in_place("potrf", matrix)
 
 

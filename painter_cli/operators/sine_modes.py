@@ -11,14 +11,14 @@ import numpy as np
 
 from painter_cli.arrays import Complexes, Floats, Integers
 from painter_cli.runtime.jit import kernel
-from painter_cli.runtime.jit_arrays import empty
+from painter_cli.runtime.jit_arrays import empty, zeros
 from painter_cli.runtime.jit_vectors import LANES, load, splat, store
 
-_TAPS = 4  # grid points along each axis that a sample draws on; the kernel below is written out for four
+_TAPS = 4  # grid points along each axis that a sample draws on
 
 
 class SineModes:
-    """The mode (j, k) is sin(pi j (y / W + 1/2)) sin(pi k (x / W + 1/2)), with y and x counted from the window's middle.
+    """The mode (j, k) is sin(pi j (y / W + 1/2)) sin(pi k (x / W + 1/2)), with y and x from the window's middle.
 
     `orders` (mode, 2) holds each j and k, and `frequency` (sample, 2) is along y and x, in cycles across the window.
     """
@@ -64,41 +64,37 @@ def _interpolate(
     less: Complexes,
     out: Complexes,
 ) -> None:
-    """With F the transform and s = (-1)^j, a sine of order j gives i^(j - 1) (F(f - j) - s F(f + j)) / 2."""
+    """With F the transform and s = (-1)^j, a sine of order j gives i^(j - 1) (F(f - j) - s F(f + j)) / 2.
+
+    `grid` holds F as real and imaginary parts in turn, and `first` each sample's first point of it along y and x.
+    """
     stride, count, start = grid.shape[1], len(orders), out.shape[1] - len(orders)
     length = (4 * most + 2 * _TAPS + LANES - 1) // LANES * LANES
-    lines, moved = empty((most + 1) * length + LANES, np.float32), empty((most + 1) * length, np.float32)
+    lines, moved = zeros((most + 1) * length + LANES, np.float32), empty((most + 1) * length, np.float32)
     factors, flux = empty(4, np.complex64), empty(count, np.float32)
     for m in range(len(first)):
-        a, b, c, d = splat(weights[m, 0, 0]), splat(weights[m, 0, 1]), splat(weights[m, 0, 2]), splat(weights[m, 0, 3])
-        for j in range(1, most + 1):
-            sign = splat(2 * (j & 1) - 1)
+        for j in range(1, most + 1):  # First along y, for every place along x that a mode needs.
+            sign, low = splat(2 * (j & 1) - 1), (first[m, 0] - j) * stride + 2 * (first[m, 1] - most)
             for i in range(0, length, LANES):
-                low = (first[m, 0] - j) * stride + 2 * (first[m, 1] - most) + i
-                high = low + 2 * j * stride
-                below = a * load(grid, low) + b * load(grid, low + stride)
-                below += c * load(grid, low + 2 * stride) + d * load(grid, low + 3 * stride)
-                above = a * load(grid, high) + b * load(grid, high + stride)
-                above += c * load(grid, high + 2 * stride) + d * load(grid, high + 3 * stride)
-                store(lines, j * length + i, below + sign * above)
-        a, b, c, d = splat(weights[m, 1, 0]), splat(weights[m, 1, 1]), splat(weights[m, 1, 2]), splat(weights[m, 1, 3])
+                total = splat(0)
+                for tap in range(_TAPS):
+                    below = low + tap * stride + i
+                    total += splat(weights[m, 0, tap]) * (load(grid, below) + sign * load(grid, below + 2 * j * stride))
+                store(lines, j * length + i, total)
         for i in range(length, len(moved), LANES):
-            store(
-                moved, i, a * load(lines, i) + b * load(lines, i + 2) + c * load(lines, i + 4) + d * load(lines, i + 6)
-            )
+            total = splat(0)
+            for tap in range(_TAPS):
+                total += splat(weights[m, 1, tap]) * load(lines, i + 2 * tap)
+            store(moved, i, total)
         factor, taken = -0.25 * scale[m], np.complex64(less[m])
         for turn in range(4):
             factors[turn] = factor
             factor *= 1j
         for n in range(count):
             j, k = orders[n, 0], orders[n, 1]
-            left, right, other = (
-                np.uint64(j * length + 2 * (most - k)),
-                np.uint64(j * length + 2 * (most + k)),
-                np.float32(2 * (k & 1) - 1),
-            )
-            one = np.uint64(1)
-            real, imag = moved[left] + other * moved[right], moved[left + one] + other * moved[right + one]
+            left, right, other = j * length + 2 * (most - k), j * length + 2 * (most + k), np.float32(2 * (k & 1) - 1)
+            real = moved[np.uint64(left)] + other * moved[np.uint64(right)]  # An unsigned index is never wrapped round.
+            imag = moved[np.uint64(left + 1)] + other * moved[np.uint64(right + 1)]
             own = factors[np.uint64((j + k) & 3)]
             real, imag = own.real * real - own.imag * imag, own.real * imag + own.imag * real
             if m == 0:

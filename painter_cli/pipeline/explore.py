@@ -108,7 +108,7 @@ def explore(
 
 
 def _posterior(data: Dataset, fit: Fit) -> Posterior:
-    at = Posterior(precise(data, fit.model), fit)
+    at = Posterior(precise(data, fit.model), fit, derive=True)
     at.linearise()
     return at
 

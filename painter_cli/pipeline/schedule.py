@@ -8,7 +8,8 @@ from painter_cli.model.spectral_plan import SpectralPlan
 from painter_cli.solver.loop import CHECK_EVERY, Schedule
 
 # A fit that explains the data needs only refining. A high penalty on the data keeps the ADMM from circling about the
-# nulls of the visibility, so that it soon settles. Lines would grow too slowly under it, and hardly show in the objective.
+# nulls of the visibility, so that it soon settles. Lines would grow too slowly under it, and their growth hardly
+# shows in the objective.
 _REFINING = Schedule(25, 400, first_penalty=32.0, tolerance=0.01)
 
 

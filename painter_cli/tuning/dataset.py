@@ -19,7 +19,9 @@ from painter_cli.model.shapes import Shape, SourceModel
 from painter_cli.model.spectral_plan import SpectralPlan
 from painter_cli.model.subsets import masked, thinned, without_visphi
 from painter_cli.oifits.measurements import Block, count_usable
+from painter_cli.operators.fourier_exact import ExactPlan
 from painter_cli.operators.nuisance import Nuisance, join_nuisance
+from painter_cli.operators.sine_modes import SineModes
 from painter_cli.planes import Planes
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.problem import Samples
@@ -96,6 +98,11 @@ class Dataset:
         )
 
     @cached_property
+    def transforms(self) -> dict[tuple[float, int], list[tuple[ExactPlan, SineModes]]]:
+        """Each plane's, which a `Field` leaves here for the next on a window of the same width and modes."""
+        return {}
+
+    @cached_property
     def keys(self) -> list[str]:
         """Each instrument's observables, whose errors have sizes of their own."""
         return list(dict.fromkeys(map(error_key, self.blocks)))
@@ -146,6 +153,8 @@ class Dataset:
 
     def scale_terms(self, instrument: Instrument) -> Floats:
         """(datum, group): for the V2 of each file, or each channel of unknown total flux, the error of their scale."""
+        if not instrument.scales and not any(block.free_flux for block in self.blocks):
+            return np.zeros((len(self.value), 0))
         groups, spreads = [], []
         for block, own in zip(self.blocks, scale_groups(self.blocks, instrument), strict=True):
             groups.append((np.full(len(block.wave), -1) if own is None else own)[np.nonzero(block.usable)[1]])

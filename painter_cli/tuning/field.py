@@ -53,9 +53,13 @@ class Field:
         self._planes = [samples.of_plane(plane) for plane in range(samples.planes)]
         self._colour = np.log(data.planes.wave / data.wave)
         self.datum_colour = self._colour[samples.plane[np.append(data.legs[0], data.legs[1][:, 0])]].astype(np.float32)
-        across, pairs = samples.frequency[:, ::-1], np.column_stack(np.divmod(self._modes, orders)) + 1
-        self._plans = [ExactPlan(across[own] * self._pixel, pixels) for own in self._planes]
-        self._by_modes = [SineModes(pairs, across[own] * texture.width, pixels) for own in self._planes]
+        if (window := (texture.width, orders)) not in data.transforms:  # Rival fits, and later ones, share windows.
+            across, pairs = samples.frequency[:, ::-1], np.column_stack(np.divmod(self._modes, orders)) + 1
+            data.transforms[window] = [
+                (ExactPlan(across[own] * self._pixel, pixels), SineModes(pairs, across[own] * texture.width, pixels))
+                for own in self._planes
+            ]
+        self._plans, self._by_modes = zip(*data.transforms[window], strict=True)
         # The sine modes count from the window's middle, and the plans from the pixel just beyond it.
         self._middle, self._beyond = (
             np.exp(-2j * np.pi * (samples.frequency @ [texture.east + shift, texture.north + shift]))
@@ -101,13 +105,13 @@ class Field:
         grey, colour = np.sqrt(variances[best]).tolist()
         return Spectrum(grey, colour if self.colours else spectrum.colour_amplitude, *length[best], *slope[best])
 
-    def add_to(
-        self, model: SourceModel, free: Parameters, visibility: Complexes, derivatives: Complexes | None
-    ) -> None:
-        """Turn the shapes' `visibility` (sample,) into the textured sky's, and their `derivatives` likewise.
+    def applied(
+        self, model: SourceModel, free: Parameters, visibility: Complexes, by_shapes: Complexes
+    ) -> tuple[Complexes, Complexes]:
+        """The textured sky's visibility (sample,) and derivatives (sample, unknown), from those of the shapes.
 
         Only the difference that the field makes is drawn in pixels, so a faint field leaves the shapes exact. The
-        derivatives (sample, parameter) have room for those by the fading and by the grey modes.
+        derivatives gain those by the fading and by the grey modes, unless they have no rows.
         """
         texture, samples, workers = model.texture, self._data.samples, self._data.workers
         assert texture is not None
@@ -115,7 +119,7 @@ class Field:
         lit = [index for index, shape in enumerate(model.shapes) if shape.textured]
         drawn = {index: self._draw(model, index, model.table[index]) for index in lit}
         factors = texture.exponential(self._sines, self._sines, self._colour)
-        slots, images, amounts = self._terms(model, None if derivatives is None else free, shares, drawn)
+        slots, images, amounts = self._terms(model, free, len(by_shapes) > 0, shares, drawn)
 
         def transforms(plane: int) -> Complexes:
             own = np.array([image[plane % len(image)] for image in images])
@@ -127,11 +131,12 @@ class Field:
         # The textured shapes' share of the flux changes from channel to channel within a plane.
         weight = model.fractions(samples.wave)[:, lit].sum(axis=1) / shares[:, lit].sum(axis=1)[samples.plane]
         total = np.maximum(1 + weight * flux[0], 1e-6)
-        visibility[:] = (visibility + weight * added[0]) / total
-        if derivatives is None:
-            return
+        visibility = (visibility + weight * added[0]) / total
+        if not len(by_shapes):
+            return visibility, by_shapes
         count, weight = len(free.start), weight / total
-        derivatives[:, :count] /= total.astype(np.float32)[:, np.newaxis]
+        derivatives = np.empty((len(samples), count + 1 + self.greys), np.complex64)
+        derivatives[:, :count] = by_shapes * (1 / total).astype(np.float32)[:, np.newaxis]
         derivatives[:, slots] += ((added[1:] - flux[1:] * visibility) * weight).T
         scale, less, grey = (
             weight * self._middle,
@@ -150,19 +155,19 @@ class Field:
             )
 
         workers.map(by_modes, range(samples.planes))
+        return visibility, derivatives
 
     def _terms(
-        self, model: SourceModel, free: Parameters | None, shares: Floats, drawn: dict[int, Floats]
+        self, model: SourceModel, free: Parameters, derive: bool, shares: Floats, drawn: dict[int, Floats]
     ) -> tuple[list[int], list[Floats], Floats]:
-        """The textured shapes' image, and its derivatives by the `free` parameters, as sums of a few drawings.
+        """The textured shapes' image, and if `derive` its derivatives by the `free` parameters, as sums of a few drawings.
 
-        Gives the slots of those parameters, the drawings (plane or 1, y, x), and their amounts (plane, 1 + slot, drawing).
+        Gives the parameters' slots, the drawings (plane or 1, y, x), and their amounts (plane, 1 + slot, drawing).
         """
         slots, images, lit = list[int](), list(drawn.values()), list(drawn)
         amounts = np.zeros((len(shares), 1 + model.table.size, len(lit) + model.table.size))
         amounts[:, 0, : len(lit)] = shares[:, lit]
-        for index, column in np.argwhere(free.slots >= 0).tolist() if free else ():
-            assert free is not None
+        for index, column in np.argwhere(free.slots >= 0).tolist() if derive else ():
             slot, amount = free.slots[index, column], amounts[:, 1 + len(slots)]
             if column in (FLUX, INDEX, BEND):
                 colour = self._colour[:, np.newaxis] ** (FLUX, INDEX, BEND).index(column)

@@ -66,7 +66,7 @@ class Fitter:
         A fit with the field also stops once it has no hope of reaching the score `rival`.
         """
         try:
-            return Posterior(self, guess).maximise(steps, tolerance, rival)
+            return Posterior(self, guess, derive=True).maximise(steps, tolerance, rival)
         except np.linalg.LinAlgError:  # A guess that has run wild only loses.
             return replace(guess, score=math.inf)
 
@@ -79,7 +79,8 @@ class Fitter:
 class Posterior:
     """The posterior about a point. Its unknowns are the shapes' parameters, the field's, and the scales of V2."""
 
-    def __init__(self, fitter: Fitter, guess: Fit) -> None:
+    def __init__(self, fitter: Fitter, guess: Fit, derive: bool = False) -> None:
+        """`derive` only saves time, where `linearise` is to follow."""
         self.fitter, self._guess, data, texture = fitter, guess, fitter.data, guess.model.texture
         config = data.config.calibration
         smearing = config.smearing if config.smearing != "auto" else None if config.learn else 0.0
@@ -96,7 +97,7 @@ class Posterior:
         self._spread = np.concatenate([free.spread, modes, self._shared.spread(guess.lasting)])
         if self._field and self._spectrum:
             self._spread[self._modes] = self._field.spread(self._spectrum)
-        self.visibility = self._visibility(self.values)
+        self.visibility, self._derivatives = self._evaluate(self.values, derive)
         self._root: Floats | None = None
         if fitter.floor:
             self.noise = fitter.floored
@@ -120,28 +121,21 @@ class Posterior:
         baselines = self.fitter.data.legs[0]
         return self.shared[: len(baselines)] * np.abs(self.visibility[baselines]) ** 2
 
-    def _visibility(self, values: Floats, derivatives: Complexes | None = None) -> Complexes:
+    def _evaluate(self, values: Floats, derive: bool) -> tuple[Complexes, Complexes]:
+        """The visibility, and its derivatives (sample, unknown) by the shapes and the grey field; or else no rows."""
         data, free, samples, model = self.fitter.data, self.free, self.fitter.data.samples, self.model(values)
-        by_shapes = np.zeros((0, 0) if derivatives is None else (len(samples), len(free.start)), np.complex64)
+        derivatives = np.zeros((len(samples) * derive, len(free.start)), np.complex64)
         frequency, rest = self._shared.frequency(values[self._modes.stop :]), (data.colour, samples.width, samples.mjd)
-        visibility = model.evaluate(frequency, *rest, free.slots, by_shapes)
-        if derivatives is not None:
-            if samples.mjd is not None:
-                free.spread_over_dates(by_shapes, samples.mjd)
-            derivatives[:, : len(free.start)] = by_shapes
-            if data.stretched[0]:
-                farther = model.evaluate(frequency * (1 + 1e-6), *rest, free.slots, by_shapes[:0, :0])
-                self._by_stretch = (farther - visibility) / 1e-6
-        if self._field:
-            self._field.add_to(model, free, visibility, derivatives)
-        return visibility
+        visibility = model.evaluate(frequency, *rest, free.slots, derivatives)
+        if derive and samples.mjd is not None:
+            free.spread_over_dates(derivatives, samples.mjd)
+        return self._field.applied(model, free, visibility, derivatives) if self._field else (visibility, derivatives)
 
     def linearise(self) -> None:
         """Set `rows`, the whitened residuals and their derivatives, and the chi-square with its slope and curvature."""
         field, count, shared = self._field, len(self.fitter.data.value), self.shared
-        direct = self._modes.stop - (field.colours if field else 0)
-        derivatives = np.zeros((len(self.visibility), direct), np.complex64)
-        self._visibility(self.values, derivatives)
+        derivatives = self._derivatives if len(self._derivatives) else self._evaluate(self.values, derive=True)[1]
+        direct = derivatives.shape[1]
         self.rows = rows = self.noise.rows(self.visibility, shared, derivatives, len(self.values) - direct)
         if field:  # A datum lies in one plane, where each mode of the colour acts as its grey twin does.
             greys, colour = rows[:count, 2 + self._modes.start : 1 + direct], field.datum_colour[:, np.newaxis]
@@ -164,7 +158,13 @@ class Posterior:
         )
         np.multiply(self._shared.terms, (slopes / self.noise.error)[:, np.newaxis], out=out[:, stretches.shape[1] :])
         if stretches.size:
-            changes = (self._by_stretch[:, np.newaxis] * stretches).astype(np.complex64)
+            samples, model = self.fitter.data.samples, self.model(self.values)
+            frequency, rest = (
+                self._shared.frequency(self.values[self._modes.stop :]),
+                (samples.wave, samples.width, samples.mjd),
+            )
+            near, far = (model.visibility(frequency * factor, *rest) for factor in (1, 1 + 1e-6))
+            changes = ((far - near)[:, np.newaxis] / 1e-6 * stretches).astype(np.complex64)
             out[:, : stretches.shape[1]] = self.noise.rows(self.visibility, shared, changes)[: len(out), 1:]
 
     def _away(self, values: Floats) -> Floats:
@@ -277,10 +277,11 @@ class Posterior:
         while damping < _MOST_DAMPING:
             change = solve_positive(self._system(stiffness * (damping + 1e12 * held)), slope)
             trial = (values - change).clip(self._low, self._high)
-            visibility, away = self._visibility(trial), self._away(trial)
+            # Most steps are taken, and the derivatives of shapes alone add little to the cost of their visibility.
+            (visibility, derivatives), away = self._evaluate(trial, derive=not self._field), self._away(trial)
             chi2 = self.noise.misfit(visibility, self._shared.effect(trial[self._modes.stop :]))
             if chi2 + away @ away < cost:
-                self.values, self.visibility, self._chi2 = trial, visibility, chi2
+                self.values, self.visibility, self._derivatives, self._chi2 = trial, visibility, derivatives, chi2
                 return (cost - chi2 - float(away @ away)) / cost + (damping > 0.1), damping / 5
             damping = max(8 * damping, _FIRST_DAMPING / 4)
         return 0.0, _MOST_DAMPING / 8

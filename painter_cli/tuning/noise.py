@@ -25,6 +25,7 @@ _MOST_FACTOR = 2.0  # times the scatter between neighbouring channels, which no 
 _RIPPLE_V2, _RIPPLE_PHASE = 0.015, math.radians(0.7)  # along a row, which averaging channels does not remove
 _FEW_ROWS = 12  # With fewer spare rows than this, the typical sizes count as some rows of evidence.
 _EVIDENCE = 5.0  # gain in twice the log-likelihood for which a term is kept in the end
+_DROWNED = 0.05  # A term is left out if its variance is under this share of that which the errors give its row.
 _HONEST = 0.2  # A factor this near to 1 is no evidence against the error bars.
 
 
@@ -61,7 +62,11 @@ class Noise:
         basis[:, : len(TERMS)] *= sizes[:, 1:]
         size = np.abs(data.samples.v2.value)
         self.error = np.hypot(sizes[:, 0] * data.error, floor * np.append(0.3 * (size + np.sqrt(size)), 1.5 * phases))
-        self._terms = Marginaliser(replace(data.terms, basis=basis), np.append(power, phases), self.error)
+        terms, model = replace(data.terms, basis=basis), np.append(power, phases)
+        if floor:  # Every term adds a row to the fit, and a high floor drowns most of them.
+            variances = terms.row_sums((terms.columns(model) / self.error[:, np.newaxis]) ** 2)
+            terms = replace(terms, basis=basis * (variances > _DROWNED)[terms.row])
+        self._terms = Marginaliser(terms, model, self.error)
 
     @cached_property
     def log_determinant(self) -> float:

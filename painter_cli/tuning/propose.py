@@ -122,6 +122,12 @@ def is_possible(model: SourceModel, resolution: float) -> bool:
     return not any(lies_on(star, other) for star, other in permutations(shapes, 2) if star.profile == "star")
 
 
+def is_point_or_pair(model: SourceModel, resolution: float) -> bool:
+    """Whether it is at most two shapes that are hardly resolved, besides any over-resolved flux."""
+    seen = [shape for shape in model.shapes if shape.profile != "background"]
+    return len(seen) <= 2 and all(shape.reach < _DARKENED * resolution / 2 for shape in seen)
+
+
 def _added(fit: Fit, at: Posterior, shapes: Sequence[Shape], count: int) -> list[Fit]:
     """The fit plus each of the `count` most promising of those shapes, at its best share of the flux."""
     if not shapes or len(fit.model.listed) >= MOST_SHAPES:

@@ -70,7 +70,7 @@ class Search:
 
     def _children(self, parent: Fit, moves: Sequence[Move]) -> list[Fit]:
         """The parent is fitted further too, since a child must not win merely by having had more steps."""
-        at = Posterior(self.fitter, parent)
+        at = Posterior(self.fitter, parent, derive=bool(parent.model.texture))
         if at.has_field:
             at.linearise()
             at.root()
@@ -166,7 +166,10 @@ def shapes_alone(data: Dataset) -> list[Fit]:
     groups = loose.improve(twins, [_STAR], width=2, rounds=2) if unexplained else []
     pair = tight.fitted(twins[:2], 15)
     grown = tight.improve([*simple, *pair, *tight.fitted(groups[:1], 15)], SHAPE_MOVES, width=2, rounds=3)
-    return tight.ranked([*simple, *pair[:1], *grown[:1]])
+    entries = tight.ranked([*simple, *pair[:1], *grown[:1]])
+    # A point or two that explain the data are too simple to do so by chance. Only their near rivals need the field.
+    settled = entries and entries[0].misfit < 1 and propose.is_point_or_pair(entries[0].model, data.resolution)
+    return tight.leading(entries, len(entries)) if settled else entries
 
 
 def race(data: Dataset, entries: Sequence[Fit]) -> list[Fit]:
