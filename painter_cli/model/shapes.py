@@ -114,9 +114,7 @@ class SourceModel:
             shapes.append(
                 Shape(*cast("Any", (*values, shape.free, shape.centred, shape.textured, shape.haze, shape.track)))
             )
-        model = SourceModel(tuple(shapes), self.wave, smearing, self.texture)
-        vars(model).update(table=table, profiles=self.profiles, dates=self.dates)  # A fit needs these at every step.
-        return model
+        return SourceModel(tuple(shapes), self.wave, smearing, self.texture)
 
     def fractions(self, wave: Floats) -> Floats:
         """(wavelength, shape): each shape's share of the flux."""

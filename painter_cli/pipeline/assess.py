@@ -72,7 +72,7 @@ def assess(
         planes=spectral.written,
         target=observation.target,
         files=observation.files,
-        config=to_toml(config),
+        config=to_toml(replace(config, solver=replace(config.solver, iterations=iterations))),
         iterations=iterations,
         history=history,
         chi2={kind: float(np.mean(squares.value)) for kind, squares in raw.items()},

@@ -160,7 +160,7 @@ class Field:
     def _terms(
         self, model: SourceModel, free: Parameters, derive: bool, shares: Floats, drawn: dict[int, Floats]
     ) -> tuple[list[int], list[Floats], Floats]:
-        """The textured shapes' image, and if `derive` its derivatives by the `free` parameters, as sums of a few drawings.
+        """The textured shapes' image, and if `derive` its derivatives by the shapes, as sums of a few drawings.
 
         Gives the parameters' slots, the drawings (plane or 1, y, x), and their amounts (plane, 1 + slot, drawing).
         """

@@ -42,7 +42,7 @@ def test_the_file_keeps_the_contract(finished):
         expected = {"CRVAL1": 80, "CRVAL2": -20, "OBJECT": "Test Star", "NITER": 150, "QUALITY": "good", "PNTRFMT": 1}
         assert {key: header[key] for key in expected} == expected
         np.testing.assert_allclose(hdus["CHANNELS"].data["WAVE"], WAVE.reshape(3, 4).mean(axis=1))
-        assert hdus["ITERATIONS"].data["ITERATION"].tolist() == list(range(50, 151, 50))
+        assert hdus["ITERATIONS"].data["ITERATION"].tolist() == list(range(25, 151, 25))
         assert hdus["INPUTS"].data["SHA256"][0] == hashlib.sha256((folder / "obs.oifits").read_bytes()).hexdigest()
         assert all(hdu.verify_checksum() == 1 for hdu in hdus)
         manual = (Path(__file__).parents[2] / "docs" / "output.md").read_text()

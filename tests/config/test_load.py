@@ -74,7 +74,7 @@ def test_set(setting, value):
         ("[regularisation]", "did you mean [regularization]?"),
         ("iterations = 5", "outside any section; did you mean solver.iterations?"),
         ("[[image]]", "written [image]"),
-        ('[solver]\niterations = "5"', 'solver.iterations must be a whole number of at least 1, not "5"'),
+        ('[solver]\niterations = "5"', 'solver.iterations must be a whole number of at least 1 or "auto", not "5"'),
         ("[solver]\niterations = true", "not true"),
         ("[solver]\niterations = 2.5", "not 2.5"),
         ("[solver]\niterations = 1e300", "too large"),

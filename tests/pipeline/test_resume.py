@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
+from painter_cli.config.schema import Config
+from painter_cli.pipeline.schedule import is_complete
+from painter_cli.solver.loop import Schedule
 from tests.pipeline.runs import (
     CHECKPOINT,
     CUBE,
@@ -45,6 +48,29 @@ def test_with_nothing_to_resume_it_starts_afresh(tmp_path):
     assert (tmp_path / LOG).read_text() == messages
     run(tmp_path, *cheap(*QUICK), "-o", "plain.fits")
     np.testing.assert_array_equal(fits.getdata(tmp_path / CUBE), fits.getdata(tmp_path / "plain.fits"))
+
+
+def test_a_default_run_stops_once_it_has_settled_and_is_then_finished(tmp_path, sample_data):
+    data = sample_data / "star_ring.oifits"
+    run(tmp_path, data, "-o", CUBE)
+    run(tmp_path, data, "-o", "long.fits", "--set", "solver.iterations=600")
+    cube, header = fits.getdata(tmp_path / CUBE, header=True, memmap=False)
+    assert header["NITER"] == stored_config(tmp_path / CUBE)["solver"]["iterations"] <= 200
+    assert fits.getval(tmp_path / "long.fits", "NITER") == 600
+    assert np.abs(cube - fits.getdata(tmp_path / "long.fits")).sum() < 0.01 * cube.sum()
+    assert "is finished already" in run(tmp_path, data, "-o", CUBE, "--resume")
+    run(tmp_path, data, "-o", CUBE, "--resume", "--set", "output.convolved=true")
+    assert fits.getval(tmp_path / CUBE, "NITER") == header["NITER"]
+    run(tmp_path, data, "-o", "short.fits", "--set", "solver.iterations=30", "--set", KEEP)
+    assert "at iteration 30" in run(tmp_path, data, "-o", "short.fits", "--resume")
+    np.testing.assert_array_equal(fits.getdata(tmp_path / "short.fits"), cube)
+
+
+@pytest.mark.parametrize(("last", "complete"), [(99.5, True), (101.0, True), (98.0, False)])
+def test_a_run_goes_on_while_its_objective_falls(last, complete):
+    history = {"iteration": np.array([25, 50, 75]), "objective": np.array([200, 100, last])}
+    assert is_complete(Config(), Schedule(25, 400, tolerance=0.01), 75, history) == complete
+    assert not is_complete(Config(), Schedule(25, 400), 75, history)
 
 
 def test_other_settings_or_data_are_refused(stopped):
@@ -121,7 +147,7 @@ def test_a_finished_cube_continues_as_a_warm_start(tmp_path, setting):
     run(tmp_path, *cheap(setting))
     messages = run(tmp_path, *cheap(setting, "solver.iterations=300"), "--resume")
     assert "at iteration 150, as a warm start" in messages and "Fitting shapes" not in messages
-    assert fits.getdata(tmp_path / CUBE, "ITERATIONS")["ITERATION"].tolist() == list(range(50, 301, 50))
+    assert fits.getdata(tmp_path / CUBE, "ITERATIONS")["ITERATION"].tolist() == list(range(25, 301, 25))
     assert fits.getval(tmp_path / CUBE, "NITER") == stored_config(tmp_path / CUBE)["solver"]["iterations"] == 300
     assert fits.getval(tmp_path / CUBE, "QUALITY") == "good"
     assert_binary(tmp_path / CUBE)
