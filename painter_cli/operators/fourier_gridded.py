@@ -28,8 +28,8 @@ def rough_adjoint(values: Complexes, frequency: Floats, size: int) -> Floats:
     turn = np.exp(1j * y * (size // 4))
     lower, upper = values * turn.conj() / 2, values * turn / 2
     packed = np.append(lower + 1j * upper, lower.conj() + 1j * upper.conj()).astype(np.complex64)
-    places = (np.append(axis, -axis).astype(np.float32) for axis in (y, x))
-    both = finufft.nufft2d1(*places, packed, (size // 2, size), eps=1e-3, nthreads=1, upsampfac=1.25)
+    y, x = (np.append(axis, -axis).astype(np.float32) for axis in (y, x))
+    both = finufft.nufft2d1(y, x, packed, (size // 2, size), eps=1e-3, nthreads=1, upsampfac=1.25)
     return np.concatenate([both.real, both.imag])
 
 
