@@ -19,6 +19,7 @@ import llvmlite
 import numba
 import numba.cpython.hashing  # Defines symbols that cached code may refer to.
 import numpy as np
+from llvmlite import binding, ir
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.cpu import CPUTargetOptions
@@ -57,6 +58,41 @@ def load_cached_kernels() -> None:
             compiled.compile(signature)
 
 
+class _Bitcode:
+    """Beside its machine code, a cached kernel has LLVM bitcode, from which a kernel that calls it inlines it.
+
+    Parsing that is half the cost of loading. So until some kernel has to be compiled, an outline stands in for it.
+    """
+
+    def __init__(self) -> None:
+        self._needed = False
+        self._unparsed: list[tuple[Any, bytes]] = []
+
+    def add(self, library: Any, bitcode: bytes) -> None:
+        self._unparsed.append((library, bitcode))
+        if self._needed:
+            self.need()
+
+    def need(self) -> None:
+        """Give each kernel its bitcode, whether it is loaded already or later."""
+        self._needed = True
+        while self._unparsed:
+            library, bitcode = self._unparsed.pop()
+            library._shared_module = binding.parse_bitcode(bitcode)
+
+
+_BITCODE = _Bitcode()
+
+
+def _outline(module: Any) -> bytes:
+    """Bitcode that defines the module's public names and holds no code. Numba looks up only the names that it lists."""
+    outline, zero = ir.Module(), ir.IntType(8)(0)
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.linkage.name not in ("internal", "private"):
+            ir.GlobalVariable(outline, zero.type, value.name).initializer = zero
+    return binding.parse_assembly(str(outline)).as_bitcode()
+
+
 class _Cache(NullCache):
     """One self-contained file for each compiled signature."""
 
@@ -68,6 +104,7 @@ class _Cache(NullCache):
     def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         if (compiled := self._attempt(self._load, *arguments, **keywords)) is None:
             _announce()
+            self._attempt(_BITCODE.need)
         return compiled
 
     def save_overload(self, *arguments: Any, **keywords: Any) -> None:
@@ -92,7 +129,10 @@ class _Cache(NullCache):
     def _load(self, signature: Any, context: Any) -> Any:
         payload = self._read(self._path(signature, context.codegen()))
         rtsys.initialize(context)  # This is all that compiled code needs; Numba's full set-up takes 0.15 s more.
-        return CompileResult._rebuild(context, *pickle.loads(payload))
+        (name, kind, (machine_code, bitcode)), *parts, outline = pickle.loads(payload)
+        compiled = CompileResult._rebuild(context, (name, kind, (machine_code, outline)), *parts)
+        _BITCODE.add(compiled.library, bitcode)
+        return compiled
 
     def _read(self, path: Path) -> bytes:
         content = path.read_bytes()
@@ -105,7 +145,8 @@ class _Cache(NullCache):
         if not compiled.library.has_dynamic_globals:  # Those are addresses, which hold in this process only.
             # Loading an inlined function's environment imports its module. One that holds no constants is never read.
             *parts, environments = compiled._reduce()
-            payload = dumps((*parts, tuple(each for each in environments if each.consts)))
+            outline = _outline(compiled.library._shared_module)
+            payload = dumps((*parts, tuple(each for each in environments if each.consts), outline))
             self._path(signature, compiled.codegen).write_bytes(self._digest(payload) + payload)
 
     def _digest(self, payload: bytes) -> bytes:

@@ -80,6 +80,15 @@ def test_a_constant_of_another_module_is_followed(install):
     assert install.announcements(expected="6 0.75\n") == 0
 
 
+@pytest.mark.parametrize("calls", ["double(2), caller(0.25)", "caller(2), double(0.25)"])
+def test_a_new_kernel_can_call_a_cached_one_whether_that_is_loaded_yet_or_not(install, calls):
+    install.announcements()
+    caller = f"@kernel\ndef caller(x):\n    return double(x) + double(0)\nprint({calls})"
+    install.script.write_text(SCRIPT.replace("print(double(2), double(0.25))", caller))
+    assert install.announcements() == 1
+    assert install.announcements() == 0
+
+
 @pytest.mark.parametrize(
     "upgrade",
     [
