@@ -8,6 +8,8 @@ import os
 import platform
 import signal
 import sys
+import threading
+from contextlib import suppress
 from pathlib import Path
 from types import FrameType
 
@@ -65,6 +67,20 @@ def _keep_freed_memory() -> None:
             ctypes.CDLL(None).mallopt(option, megabytes << 20)
 
 
+def _exit_without_teardown() -> None:
+    """End the process with success, and spare it the 50 ms that Python takes to dismantle the modules.
+
+    This returns, and so leaves the exit to Python, if a thread or a profiler has work left or the output fails.
+    """
+    waited_for = sum(not thread.daemon for thread in threading.enumerate())
+    if waited_for == 1 and not (sys.gettrace() or sys.getprofile()):
+        with suppress(AttributeError, OSError, ValueError):
+            atexit._run_exitfuncs()
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(0)
+
+
 def main() -> None:
     if sys.stderr is None:  # It was closed by whoever started us, and some libraries cannot be imported without one.
         sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
@@ -76,4 +92,9 @@ def main() -> None:
     _keep_freed_memory()
     for number in stop_signals():
         signal.signal(number, _stop)
-    painter(prog_name="painter")
+    try:
+        painter(prog_name="painter")
+    except SystemExit as ending:
+        if not ending.code:
+            _exit_without_teardown()
+        raise
