@@ -1,6 +1,6 @@
 """`python -m painter_cli`."""
 
-from painter_cli.cli import main
+from painter_cli.cli import script
 
 if __name__ == "__main__":
-    main()
+    script()

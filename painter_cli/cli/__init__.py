@@ -92,8 +92,13 @@ def main() -> None:
     _keep_freed_memory()
     for number in stop_signals():
         signal.signal(number, _stop)
+    painter(prog_name="painter")
+
+
+def script() -> None:
+    """`main` for a process that does nothing else, and so need not unwind after a success."""
     try:
-        painter(prog_name="painter")
+        main()
     except SystemExit as ending:
         if not ending.code:
             _exit_without_teardown()
