@@ -64,13 +64,11 @@ def find_motion(data: Dataset, still: Fit, changes: bool) -> list[Fit]:
     """
     data, entries = replace(data, timed=True), list[Fit]()
     search = Search(Fitter(data.reduced(1, data.radius / 3, _MOST_V2), TIGHT))
-    for dates in _schedules(data.mjd):
+    for dates in reversed(_schedules(data.mjd)):
+        seeds = [_bare(still.model)] * changes + _seeds(data, dates, changes)
+        if not (seeds or entries):  # Even the shortest visits show no group of bare stars.
+            return []
         parts = [_part(data, dates, date) for date in range(len(dates))]
-        seeds = [_bare(still.model)] * changes
-        for part in sorted(filter(None, parts), key=lambda own: -len(own.terms.starts))[:_SEEDS]:
-            found = [fit for fit in shapes_alone(part) if _companions(fit.model) and fit.misfit < _PROMISING]
-            found = found[:1] + [fit for fit in found[1:] if len(fit.model.shapes) == 2][:1]
-            seeds += [fit.model for fit in found if changes or _only_stars(fit.model, data.resolution)]
         guesses = [Fit(seed, given_instrument(data)) for seed in seeds if _companions(seed)]
         for _ in range(2):  # The second time, the shapes have been fitted to all the dates.
             tracked = data.workers.map(lambda fit: _tracked(fit, dates, parts, data), guesses)  # noqa: B023
@@ -96,6 +94,18 @@ def _schedules(mjd: Floats) -> list[list[float]]:
         times = np.quantile(night, np.linspace(0, 1, count), method="nearest") if count > 1 else [night.mean()]
         often += np.unique(times).tolist()
     return [dates for dates in (once, often)[: 1 + (len(often) > len(once))] if 1 < len(dates) <= _MOST_DATES]
+
+
+def _seeds(data: Dataset, dates: list[float], surrounded: bool) -> list[SourceModel]:
+    """Models with a companion, from each of the dates with the most V2. Only if `surrounded` may they have more."""
+    mjd = data.mjd[: count_usable(data.blocks, "v2")]
+    nearest = np.searchsorted(np.add(dates[1:], dates[:-1]) / 2, mjd)
+    seeds = []
+    for date in np.argsort(-np.bincount(nearest), kind="stable")[:_SEEDS].tolist():
+        if part := _part(data, dates, date):
+            found = [fit for fit in shapes_alone(part) if _companions(fit.model) and fit.misfit < _PROMISING]
+            seeds += [fit.model for fit in found[:1] + [fit for fit in found[1:] if len(fit.model.shapes) == 2][:1]]
+    return [seed for seed in seeds if surrounded or _only_stars(seed, data.resolution)]
 
 
 def _part(data: Dataset, dates: list[float], date: int) -> Dataset | None:
