@@ -7,10 +7,11 @@ import functools
 import math
 import operator
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.model.instrument import Instrument
@@ -171,15 +172,23 @@ class Posterior:
         """From each prior's mean, in its standard deviations."""
         return np.where(np.isnan(self._mean), 0, values - self._mean) / self._spread
 
-    def _system(self, damping: Floats | float = 0.0) -> Floats:
-        system = self._curvature.copy()
-        system.flat[:: len(system) + 1] += self._spread**-2.0 + damping
-        return system
+    def _of_system(self, operation: Callable[[Floats], Floats], damping: Floats | float = 0.0) -> Floats:
+        """Apply a factorisation to the posterior's curvature; in double precision, if single is not enough."""
+
+        def system(kind: DTypeLike) -> Floats:
+            matrix = np.array(self._curvature, kind, order="C")
+            matrix.flat[:: len(matrix) + 1] += self._spread**-2.0 + damping
+            return matrix
+
+        try:
+            return operation(system(self._curvature.dtype))
+        except np.linalg.LinAlgError:
+            return operation(system(np.float64))
 
     def root(self) -> Floats:
         """R, for which R^T R is the posterior's covariance."""
         if self._root is None:
-            self._root = inverse_root(self._system())
+            self._root = self._of_system(inverse_root)
         return self._root
 
     def absorbed(self, root: Floats) -> Floats:
@@ -275,7 +284,7 @@ class Posterior:
         stiffness = self._curvature.diagonal() + self._spread**-2.0
         stiffness[self._modes] = _FIELD_DAMPING * self._spread[self._modes] ** -2.0
         while damping < _MOST_DAMPING:
-            change = solve_positive(self._system(stiffness * (damping + 1e12 * held)), slope)
+            change = self._of_system(lambda system: solve_positive(system, slope), stiffness * (damping + 1e12 * held))
             trial = (values - change).clip(self._low, self._high)
             # Most steps are taken, and the derivatives of shapes alone add little to the cost of their visibility.
             (visibility, derivatives), away = self._evaluate(trial, derive=not self._field), self._away(trial)
@@ -291,8 +300,8 @@ class Posterior:
         mean = (self._chi2 + float(away @ away)) / count
         # A misfit that the errors cannot explain is taken for a further, unknown factor on them.
         score = count * (mean if mean < 1 else 1 + math.log(mean)) + self.noise.log_determinant
-        system = self._system((max(mean, 1) - 1) * self._spread**-2.0) / max(mean, 1)
-        score += 2 * np.log(factorised(system).diagonal() * self._spread).sum()
+        factor = self._of_system(factorised, (max(mean, 1) - 1) * self._spread**-2.0)
+        score += 2 * np.log(factor.diagonal() * self._spread / math.sqrt(max(mean, 1))).sum()
         instrument = replace(self._guess.instrument, smearing=model.smearing)
         parts = len(model.shapes) + bool(instrument.scales) / 2  # The haze pays for the field.
         parts += sum(name in s.free for s in model.shapes if s.profile == "star" for name in ("width", "stretch_1")) / 3

@@ -12,6 +12,7 @@ from painter_cli.model.instrument import ErrorSizes, Instrument
 from painter_cli.model.layout import Layout
 from painter_cli.model.shapes import Shape, SourceModel
 from painter_cli.model.texture import Spectrum, Texture
+from painter_cli.operators import cholesky
 from painter_cli.tuning.fit import Fit, Fitter, Posterior
 from painter_cli.tuning.noise import given_instrument
 from painter_cli.tuning.propose import new_shape
@@ -170,3 +171,18 @@ def test_the_fit_reaches_scipys_minimum():
     best = optimize.least_squares(residuals, [0.25, 0.0, 0.0, 3.2, -2.2], loss="cauchy", f_scale=4)
     errors = np.sqrt(np.linalg.inv(best.jac.T @ best.jac).diagonal())
     np.testing.assert_array_less(np.abs([found.flux, found.index, found.bend, *found.position] - best.x), 0.05 * errors)
+
+
+def test_a_system_that_single_precision_cannot_factorise_is_solved_in_double(monkeypatch):
+    data = dataset(wide_channels())
+    guess = Fit(with_field(beside_a_star("gaussian", textured=True)), given_instrument(data))
+    expected, check = Fitter(data, orders=6)(guess, 3), cholesky._check
+
+    def refusing(matrix, size):
+        if matrix.dtype == np.float32:
+            raise np.linalg.LinAlgError
+        check(matrix, size)
+
+    monkeypatch.setattr(cholesky, "_check", refusing)
+    assert np.isfinite(expected.score)
+    assert Fitter(data, orders=6)(guess, 3).score == pytest.approx(expected.score, abs=0.5)
