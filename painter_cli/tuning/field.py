@@ -138,21 +138,15 @@ class Field:
         derivatives = np.empty((len(samples), count + 1 + self.greys), np.complex64)
         derivatives[:, :count] = by_shapes * (1 / total).astype(np.float32)[:, np.newaxis]
         derivatives[:, slots] += ((added[1:] - flux[1:] * visibility) * weight).T
-        scale, less, grey = (
-            weight * self._middle,
-            weight * visibility,
-            texture.grey.flat[self._modes].astype(np.complex64),
-        )
+        scale, less = weight * self._middle, weight * visibility
+        grey = texture.grey.flat[self._modes].astype(np.complex64)
 
         def by_modes(plane: int) -> None:
             own, colour = self._planes[plane], self._colour[plane]
-            image = (
-                sum(shares[plane, index] * drawn[index][plane % len(drawn[index])] for index in lit) * factors[plane]
-            )
-            self._by_modes[plane].write(image, scale[own], less[own], derivatives[own])
-            derivatives[own, count] = (
-                derivatives[own, count + 1 :] @ grey * (colour * math.exp(texture.fading * colour))
-            )
+            smooth = sum(shares[plane, index] * image[plane % len(image)] for index, image in drawn.items())
+            self._by_modes[plane].write(smooth * factors[plane], scale[own], less[own], derivatives[own])
+            by_fading = derivatives[own, count + 1 :] @ grey
+            derivatives[own, count] = by_fading * (colour * math.exp(texture.fading * colour))
 
         workers.map(by_modes, range(samples.planes))
         return visibility, derivatives

@@ -153,17 +153,13 @@ class Posterior:
 
     def _by_shared(self, shared: Floats, out: Floats) -> None:
         """Write to `out` (datum, unknown) the derivatives by the errors that many rows share."""
-        stretches, slopes = (
-            self.fitter.data.stretched[1],
-            np.append(power := self._power, np.ones(len(out) - len(power))),
-        )
-        np.multiply(self._shared.terms, (slopes / self.noise.error)[:, np.newaxis], out=out[:, stretches.shape[1] :])
+        stretches, power = self.fitter.data.stretched[1], self._power
+        slopes = np.append(power, np.ones(len(out) - len(power))) / self.noise.error
+        np.multiply(self._shared.terms, slopes[:, np.newaxis], out=out[:, stretches.shape[1] :])
         if stretches.size:
             samples, model = self.fitter.data.samples, self.model(self.values)
-            frequency, rest = (
-                self._shared.frequency(self.values[self._modes.stop :]),
-                (samples.wave, samples.width, samples.mjd),
-            )
+            frequency = self._shared.frequency(self.values[self._modes.stop :])
+            rest = samples.wave, samples.width, samples.mjd
             near, far = (model.visibility(frequency * factor, *rest) for factor in (1, 1 + 1e-6))
             changes = ((far - near)[:, np.newaxis] / 1e-6 * stretches).astype(np.complex64)
             out[:, : stretches.shape[1]] = self.noise.rows(self.visibility, shared, changes)[: len(out), 1:]
@@ -251,9 +247,8 @@ class Posterior:
             self.linearise()
             root = self.root() if (learns or self._field) and (step % 2 or not self._field) else None
             if root is not None:
-                self._relearn_priors(
-                    self.values + self.remaining_step(root), np.einsum("ij,ij->j", root, root).astype(float)
-                )
+                variance = np.einsum("ij,ij->j", root, root).astype(float)
+                self._relearn_priors(self.values + self.remaining_step(root), variance)
             gain, damping = self._step(damping)
             if step == steps - 1 or (calm := (calm + 1) * (gain < tolerance)) > (learns or bool(self._field)):
                 break
