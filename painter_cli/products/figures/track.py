@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 from matplotlib.patheffects import withStroke
@@ -83,7 +84,7 @@ def _ellipse(epochs: Columns, row: int, factor: float, colour: str) -> Ellipse:
     width, height = 2 * factor * np.sqrt(variances.clip(0))
     angle = math.degrees(math.atan2(directions[1, 0], directions[0, 0]))
     place = (epochs["EAST"][row], epochs["NORTH"][row])
-    return Ellipse(place, width, height, angle=angle, facecolor=(colour, 0.2), edgecolor=colour, linewidth=0.6)
+    return Ellipse(place, width, height, angle=angle, facecolor=to_rgba(colour, 0.2), edgecolor=colour, linewidth=0.6)
 
 
 def _label_dates(axes: Axes, places: Floats, dates: Floats, side: float) -> None:
