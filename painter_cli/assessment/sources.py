@@ -79,7 +79,7 @@ def measure_sources(data: Dataset, at: Posterior, fits: Sequence[Fit]) -> Source
 
 def _wavelength_error(data: Dataset) -> float:
     """Every length is on the scale of the instrument whose wavelengths are best known."""
-    given = data.config.sources.wavelength_error
+    given = data.config.sources.wavelength_relative_error
     return min(block.wavelength_error for block in data.blocks) if given == "auto" else given
 
 

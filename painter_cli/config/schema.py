@@ -130,7 +130,7 @@ class SourcesConfig:
     kinds: tuple[Literal["star", "gaussian", "ring", "background"], ...] = _key(
         (), 'The shapes to fit, as in ["star", "ring"]. Empty: the search chooses them.'
     )
-    wavelength_error: Auto | float = _key(
+    wavelength_relative_error: Auto | float = _key(
         0.0,
         'Error of the wavelength scale, as a fraction, to add to those of lengths. "auto" takes the instrument\'s.',
         minimum=0,

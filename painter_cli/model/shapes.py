@@ -31,7 +31,7 @@ class Shape:
 
     profile: Profile
     flux: float = 1.0  # at the model's reference wavelength
-    diameter: float = 0.0  # mas: a star's limb, a Gaussian's FWHM, or the ridge of a ring
+    diameter: float = 0.0  # mas: a star's limb, a Gaussian's FWHM, or a ring's circle before it is blurred
     east: float = 0.0  # mas
     north: float = 0.0
     index: float = 0.0  # power of wavelength that the flux follows

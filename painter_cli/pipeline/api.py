@@ -102,7 +102,7 @@ class Result:
         """lambda / (2 Bmax), the FWHM of the Gaussian blur at which the draws are read."""
         return self._stored().resolution_mas
 
-    def region_flux(self, region: ArrayLike) -> tuple[float, float | None]:
+    def region_flux(self, region: ArrayLike, /) -> tuple[float, float | None]:
         """The share of the mean image's flux in a region, and its error, which is None if the cube has no draws.
 
         `region` is a circle (east, north, radius) in mas from the phase centre, or a boolean mask (y, x).

@@ -196,8 +196,10 @@ def _tell_scope_of_sources(solution: Solution) -> None:
         )
     if solution.sources_wave is not None:
         logger.info("The fluxes and sizes of the sources are those at %.5g um.", solution.sources_wave * 1e6)
-    if not parse_config(solution.config).sources.wavelength_error:
-        logger.info("The errors of lengths leave out that of the wavelength scale; sources.wavelength_error adds it.")
+    if not parse_config(solution.config).sources.wavelength_relative_error:
+        logger.info(
+            "The errors of lengths leave out that of the wavelength scale; sources.wavelength_relative_error adds it."
+        )
 
 
 def _tell_motion(solution: Solution) -> None:

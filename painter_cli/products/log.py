@@ -1,9 +1,9 @@
 """The log of a run, collected as it goes and written beside the cube."""
 
 import logging
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from painter_cli.atomic import atomic_write
@@ -11,16 +11,18 @@ from painter_cli.atomic import atomic_write
 OPENING = "painter"
 """The first word of every log."""
 
+_OPEN: ContextVar[tuple["RunLog", ...]] = ContextVar("logs", default=())
+
 
 class RunLog(logging.Handler):
-    """Keeps what the package logs from this thread, so that runs in other threads stay out of it."""
+    """Keeps what the package logs from this run and its workers. Runs in other threads stay out of it."""
 
     def __init__(self) -> None:
         super().__init__(logging.INFO)
-        self.text, self._thread = "", threading.get_ident()
+        self.text = ""
 
     def emit(self, record: logging.LogRecord) -> None:
-        if threading.get_ident() == self._thread:
+        if self in _OPEN.get():
             self.text += f"{log_line(record)}\n"
 
     def follow(self, earlier: Path) -> None:
@@ -56,9 +58,11 @@ def collect_log() -> Iterator[RunLog]:
     logger.setLevel(min(logger.getEffectiveLevel(), logging.INFO))
     for handler in handlers:
         logger.addHandler(handler)
+    opened = _OPEN.set((*_OPEN.get(), log))
     try:
         yield log
     finally:
+        _OPEN.reset(opened)
         for handler in handlers:
             logger.removeHandler(handler)
         if not any(isinstance(handler, RunLog) for handler in logger.handlers):

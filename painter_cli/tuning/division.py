@@ -1,5 +1,6 @@
 """Which shapes of a source model are solved as components, and which are left to the image."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from painter_cli.tuning.fit import Fit
 from painter_cli.tuning.propose import RESOLVED
 
 _SMALL = 1.3  # resolution elements: up to this diameter, a star's exact profile and its growth hardly show
+_UNSEEN, _DRAWN = 0.3, 1.5  # resolution elements: a star that passes for a point, and one that pixels draw well
 _THIN = 0.25  # resolution elements: pixels would widen a narrower ring
 _GAUSSIAN_AS_DISC = 1.7  # the diameter of the uniform disc that looks like a Gaussian, over its FWHM
 _HALO = 6  # resolution elements. A Gaussian wider than this, and than all else, is a halo.
@@ -35,13 +37,10 @@ def layout_of(fit: Fit, data: Dataset, spectral: SpectralPlan, more: tuple[Shape
     shapes, asked = [shape for shape in shapes if shape not in hidden], []
     if config.point_source:
         first = shapes.pop(0) if shapes and _size(shapes[0]) < RESOLVED * resolution else Shape("star", 1e-3)
-        asked.append(
-            SkyComponent(
-                replace(given_star(config, first.flux, first.index), track=first.track),
-                True,
-                config.point_spectral_index,
-            )
-        )
+        excess = _beyond_the_given_star(first, config, resolution)
+        star = given_star(config, first.flux - sum(shape.flux for shape in excess), first.index)
+        asked.append(SkyComponent(replace(star, track=first.track), True, config.point_spectral_index))
+        shapes += excess
     flux, index = sum(shape.flux for shape in hidden), hidden[0].index if hidden else 0.0
     if config.background:
         asked.append(SkyComponent(Shape("background", flux + 1e-3, index=index), drawn=False))
@@ -72,6 +71,15 @@ def _coarse_grid(shapes: tuple[Shape, ...], resolution: float) -> Grid:
 
 def given_star(config: ImageConfig, flux: float = 0.0, index: float = 0.0) -> Shape:
     return Shape("star", flux, config.point_diameter_mas, index=index)
+
+
+def _beyond_the_given_star(first: Shape, config: ImageConfig, resolution: float) -> list[Shape]:
+    """A disc for the image, if the data show a larger star than the given one. The two then have its second moment."""
+    given, wide = config.point_diameter_mas, max(1.3 * _size(first), _DRAWN * resolution)
+    if first.track or _size(first) < math.hypot(given, _UNSEEN * resolution):
+        return []
+    share = (_size(first) ** 2 - given**2) / (wide**2 - given**2)
+    return [Shape("star", share * first.flux, wide, index=first.index)]
 
 
 def _size(shape: Shape) -> float:

@@ -40,7 +40,9 @@ def test_triangles_that_repeat_each_other_do_not_shrink_the_errors(tmp_path):
 @pytest.mark.parametrize(("setting", "scale"), [("0.02", 0.02), ("auto", 0.005)])
 def test_the_wavelength_scale_adds_in_quadrature_to_lengths_alone(tmp_path, setting, scale):
     path = observe(tmp_path / "obs.oifits", sky_of(star(3.0, 0.3), (star(), 0.2, (6.0, -8.0), 0)), error=0.002)
-    plain, scaled = (explored(path, *own).sources.columns for own in ([], [f"sources.wavelength_error={setting}"]))
+    plain, scaled = (
+        explored(path, *own).sources.columns for own in ([], [f"sources.wavelength_relative_error={setting}"])
+    )
     for name, row in (("EAST", 1), ("NORTH", 1), ("SEPARATION", 1), ("DIAMETER", 0), ("LIMB_DIAMETER", 0)):
         expected = np.hypot(plain[f"{name}_ERR"][row], scale * plain[name][row])
         assert scaled[f"{name}_ERR"][row] == pytest.approx(expected, rel=0.03), name

@@ -35,7 +35,7 @@ def test_the_log_states_errors_limits_priors_and_positions():
 
 
 def test_the_log_makes_no_caveat_that_does_not_apply():
-    config = '[sources]\nwavelength_error = "auto"'
+    config = '[sources]\nwavelength_relative_error = "auto"'
     text = told(config=config, smearing_measured=True, variable=False, epochs={}, shown_mjd=None)
     assert "Variable: no" in text
     assert not any(words in text for words in ("wavelength scale", "assumed", "MJD", "IMGERR"))
