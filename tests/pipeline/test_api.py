@@ -1,6 +1,7 @@
 import logging
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,6 +9,8 @@ import pytest
 from astropy.io import fits
 
 import painter_cli
+from painter_cli.products.log import collect_log
+from painter_cli.runtime.workers import start_workers
 from tests.oifits.handmade import WAVE
 from tests.pipeline.runs import CUBE, assert_binary, cheap, contents, observe, run
 
@@ -70,6 +73,18 @@ def test_a_config_file_and_a_list_of_files(tmp_path):
 def test_bad_input_raises_one_kind_of_error(files, options, cause):
     with pytest.raises(painter_cli.PainterError, match=cause):
         painter_cli.reconstruct(files, **options)
+
+
+def test_the_log_keeps_what_the_runs_workers_say():
+    both = threading.Barrier(2, timeout=60)
+
+    def say(word):
+        both.wait()
+        logging.getLogger("painter_cli").info(word)
+
+    with collect_log() as log, start_workers(2) as workers:
+        workers.map(say, ["one", "two"])
+    assert sorted(log.text.split()) == ["one", "two"]
 
 
 def test_runs_in_threads_keep_their_logs_apart(tmp_path):

@@ -206,3 +206,9 @@ def test_the_bootstrap_draws_afresh_the_gains_that_the_image_has_absorbed():
     gains = (resampled(samples, (0.0, 0.25), np.random.default_rng(0)).v2.value / samples.v2.value).reshape(200, -1)
     np.testing.assert_allclose(gains, gains[:, :1] * np.ones(len(WAVE)))
     assert gains.std() == pytest.approx(0.1 * 0.25**0.5, rel=0.15)
+
+
+def test_a_resolved_star_that_is_given_as_a_point_leaves_the_rest_to_the_image(tmp_path, sample_data):
+    runs.run(tmp_path, sample_data / "star_ring.oifits", "--set", "image.point_source=true", "-o", runs.CUBE)
+    header = fits.getheader(tmp_path / runs.CUBE)
+    assert header["QUALITY"] == "good" and header["CHI2V2"] < 1.2
