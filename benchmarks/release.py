@@ -9,6 +9,7 @@ campaigns/, and only `speed` reads it. Kernels are cached in a scratch folder, s
 
 import argparse
 import compileall
+import shutil
 import statistics
 import subprocess
 import sys
@@ -58,11 +59,15 @@ class Tree:
         return painter("reconstruct", *arguments, "-o", self.scratch / "cube.fits", "--overwrite", command=self.command)
 
 
-def compiling(trees: Sequence[Tree]) -> None:
-    """The time spent compiling is what the first run takes over the second."""
+def compiling(trees: Sequence[Tree], turns: int) -> None:
+    """The time spent compiling is what a run with an empty cache takes over the next. The trees take turns."""
+
+    def once(tree: Tree) -> float:
+        shutil.rmtree(tree.scratch / "kernels", ignore_errors=True)
+        return tree.first_run(SAMPLE, "--threads=1").cpu_seconds - tree.first_run(SAMPLE, "--threads=1").cpu_seconds
+
     spent = [
-        tree.first_run(SAMPLE, "--threads=1").cpu_seconds - tree.first_run(SAMPLE, "--threads=1").cpu_seconds
-        for tree in trees
+        statistics.median(own) for own in zip(*([once(tree) for tree in trees] for _ in range(turns)), strict=True)
     ]
     print(f"A first run compiles for {spent[0]:.1f} s of CPU in the release and {spent[1]:.1f} s today:", end=" ")
     print(f"{spent[1] / spent[0]:.2f} of the time.\n", flush=True)
@@ -110,7 +115,7 @@ def main() -> None:
     parser.add_argument("--against", default="dcdccb0", metavar="COMMIT")
     names = [*SETS, *scaling.LADDERS]
     parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="NAME", help="sets and quantities")
-    parser.add_argument("--turns", type=int, default=3, help="runs of each set")
+    parser.add_argument("--turns", type=int, default=3, help="runs of each set, and first runs")
     parser.add_argument("--jobs", type=int, default=100, help="snapshots in the batch")
     arguments = parser.parse_args()
     parts, only = arguments.parts, arguments.only
@@ -123,7 +128,7 @@ def main() -> None:
         subprocess.run(["tar", "-x", "-C", scratch], input=packed, check=True)
         trees = Tree(scratch, scratch / "release"), Tree(ROOT, scratch / "today")
         if "compile" in parts:
-            compiling(trees)
+            compiling(trees, arguments.turns)
         if sets:
             speed(trees, sets, arguments.turns)
         if "batch" in parts:

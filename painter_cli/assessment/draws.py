@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from painter_cli.arrays import Complexes, Floats
 from painter_cli.assessment.posterior import DIRECTIONS, departures
@@ -79,7 +79,8 @@ def _pixel_blur(model: SourceModel, grid: Grid) -> Floats:
         narrowest = shape.diameter * (shape.width if shape.profile == "ring" else 1)
         if shape.profile != "background" and narrowest < grid.pixel_mas:
             image += share * draw(shape, grid)
-    return ndimage.laplace(image) / 12
+    wider = np.pad(image, 1, mode="edge")
+    return (wider[:-2, 1:-1] + wider[2:, 1:-1] + wider[1:-1, :-2] + wider[1:-1, 2:] - 4 * image) / 12
 
 
 class _Frame:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from painter_cli.model.field import (
     LEAST_BASELINES,
@@ -14,6 +14,7 @@ from painter_cli.model.field import (
 )
 from painter_cli.model.sky import SolvedSky
 from painter_cli.oifits.measurements import Block
+from painter_cli.operators.blur import gaussian_blur
 
 _MOST_EDGE_FLUX, _MOST_FLUX_OUTSIDE = 0.05, 0.005  # shares of the flux
 _BASELINES_AN_ELEMENT = 1.5  # On simulated scenes thinned step by step, the error passes about 0.15 below this.
@@ -58,7 +59,7 @@ def parameters_of(solved: SolvedSky, resolution_mas: float) -> float:
     Those are the exponential of the blurred image's entropy, and fewer if the image holds little flux.
     """
     image, pixels = solved.sky.cube.mean(axis=0, dtype=float), resolution_mas / solved.layout.grid.pixel_mas
-    blurred = ndimage.gaussian_filter(image, pixels / 2.355) + 1e-300
+    blurred = gaussian_blur(image, pixels / 2.355) + 1e-300
     elements = float(np.exp(special.entr(blurred / blurred.sum()).sum())) / (3.08 * pixels**2)  # A point fills 1.
     return elements * min(1.0, 10 * float(image.sum())) + len(solved.layout.components)
 

@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from painter_cli.arrays import Booleans, Floats
 from painter_cli.grid import Grid
 from painter_cli.model.shape_kernels import shape_brightness
 from painter_cli.model.shapes import Shape, SourceModel
+from painter_cli.operators.blur import gaussian_blur
 
 _SUBPIXELS = 3  # on a side, over which a sharp edge is averaged; a small shape gets more
 # A pixel adds 1/12 to the variance along each axis. A disc's is its squared diameter over 16, a Gaussian's over 8 ln 2.
@@ -55,7 +55,7 @@ def draw_patch(shape: Shape, grid: Grid) -> tuple[tuple[slice, slice], Floats]:
         strips = fine.reshape(len(north), count, len(east), count).sum(axis=1, dtype=float)
         patch = np.dot(strips.reshape(-1, count), np.ones(count)).reshape(strips.shape[:2])  # NumPy's sum is slower.
         if shape.profile == "star" and shape.width:
-            patch = ndimage.gaussian_filter(patch, shape.width * pixels / 2.355, mode="constant")
+            patch = gaussian_blur(patch, shape.width * pixels / 2.355, mirrored=False)
     return (rows, columns), patch if shape.textured else patch / (patch.sum() or 1.0)
 
 

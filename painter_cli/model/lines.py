@@ -8,7 +8,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from painter_cli.arrays import Booleans, Floats, Integers
 from painter_cli.oifits.measurements import Block
@@ -153,6 +152,8 @@ def _flank_level(residuals: Floats, flanks: int) -> Floats | float:
     """The running median. A line stands out from its flanks, as the fringes of a wide pair do not."""
     if residuals.shape[1] < flanks + _WINDOWS[2]:
         return 0.0
+    from scipy import ndimage  # This is slow to import, and most observations have few channels.
+
     padded = np.pad(residuals, ((0, 0), (flanks // 2,) * 2), mode="edge")
     median = ndimage.median_filter(padded.ravel(), flanks).reshape(padded.shape)  # SciPy is fast in one dimension
     return median[:, flanks // 2 : -(flanks // 2)]

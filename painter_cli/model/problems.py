@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from painter_cli.arrays import Booleans, Floats
 from painter_cli.config.schema import Config
@@ -11,6 +10,7 @@ from painter_cli.model.layout import Layout
 from painter_cli.model.samples import build_samples
 from painter_cli.model.sky import SolvedSky
 from painter_cli.oifits.measurements import Block
+from painter_cli.operators.blur import gaussian_blur
 from painter_cli.planes import Planes
 from painter_cli.runtime.workers import Workers
 from painter_cli.solver.admm import Admm
@@ -98,7 +98,7 @@ def source_area(problem: Problem, start: Sky) -> float:
 
     The penalties that this sets go as the inverse of a pixel's flux, so they also rise as the image's share falls.
     """
-    image = ndimage.gaussian_filter(start.cube.mean(axis=0, dtype=float) + 1e-12, 0.3 * problem.resolution)
+    image = gaussian_blur(start.cube.mean(axis=0, dtype=float) + 1e-12, 0.3 * problem.resolution)
     return float((image.sum() ** 2 / np.sum(image**2)) ** 0.7 * (image.size / 16) ** 0.3 / max(image.sum(), 0.3))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from painter_cli.arrays import Booleans, Floats, Integers
 from painter_cli.model.instrument import Instrument, scale_groups
 from painter_cli.model.relations import assemble, relate
+from painter_cli.nearest import nearest_baseline
 from painter_cli.oifits.measurements import Block
 from painter_cli.oifits.observables import T3PHI
 from painter_cli.operators.nuisance import Nuisance, join_nuisance
@@ -118,10 +119,7 @@ def _nearest_measured(frequency: Floats, measured: Booleans) -> Integers:
     known = np.flatnonzero(measured)
     nearest = np.where(measured, np.arange(len(frequency)), known[np.hypot(*frequency[known].T).argmin()])
     if (lacking := ~measured & frequency.any(axis=1)).any():
-        from scipy.spatial import KDTree
-
-        tree = KDTree(np.concatenate([frequency[known], -frequency[known]]), balanced_tree=False)
-        nearest[lacking] = known[tree.query(frequency[lacking])[1] % len(known)]
+        nearest[lacking] = known[nearest_baseline(frequency[known], frequency[lacking])[1] % len(known)]
     return nearest
 
 

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from painter_cli.arrays import Booleans, Complexes, Floats
+from painter_cli.nearest import nearest_baseline
 from painter_cli.oifits.measurements import Block
 from painter_cli.oifits.references import reference_weights
 
@@ -43,11 +44,9 @@ def close_triangles(visphi: Sequence[Block], t3phi: Sequence[Block]) -> Triangle
     """Find each leg among the VISPHI rows by its uv coordinates alone. All blocks share one wavelength grid."""
     if not (any(block.usable.any() for block in visphi) and any(block.usable.any() for block in t3phi)):
         return None
-    from scipy.spatial import KDTree  # slow to import, and many observations have no VISPHI
-
     uv, value, error, usable = (_live(visphi, name) for name in ("uv", "value", "error", "usable"))
     legs = _live(t3phi, "uv")
-    distance, nearest = KDTree(np.concatenate([uv[:, 0], -uv[:, 0]])).query(legs)
+    distance, nearest = nearest_baseline(uv[:, 0], legs)
     found = distance.max(1) <= _UV_TOLERANCE * np.linalg.norm(legs, axis=2).max(1)
     closure, closure_error, closure_usable = (_live(t3phi, name)[found] for name in ("value", "error", "usable"))
     mirrored, row = np.divmod(nearest[found], len(uv))

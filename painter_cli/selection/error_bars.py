@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from painter_cli.arrays import Floats
+from painter_cli.nearest import nearest_baseline
 from painter_cli.oifits.contents import Contents, Table
 from painter_cli.oifits.measurements import Block
 
@@ -57,8 +58,6 @@ def _rise_together(amplitude: Floats, error: Floats) -> bool:
 
 def v2_beside(block: Block, tables: Sequence[Table]) -> tuple[Floats, Floats] | None:
     """V2 and its error (row, channel) on the block's own baselines, from its file and instrument; NaN where unknown."""
-    from scipy.spatial import KDTree  # This is slow to import, and many observations have no VISPHI.
-
     own = [
         t.block
         for t in tables
@@ -67,7 +66,7 @@ def v2_beside(block: Block, tables: Sequence[Table]) -> tuple[Floats, Floats] | 
     if not own:
         return None
     uv = np.concatenate([v2.uv[:, 0] for v2 in own])
-    distance, nearest = KDTree(np.concatenate([uv, -uv])).query(block.uv[:, 0])
+    distance, nearest = nearest_baseline(uv, block.uv[:, 0])
     found = distance <= _UV_TOLERANCE * np.linalg.norm(block.uv[:, 0], axis=1)
     pairs = np.concatenate([np.where(v2.usable, [v2.value, v2.error], np.nan) for v2 in own], axis=1)
     power, error = np.where(found[:, np.newaxis], pairs[:, nearest % len(uv)], np.nan)

@@ -1,9 +1,10 @@
 """Alignment of the planes along the directions that the data leave free, which the ADMM alone is slow to find."""
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from painter_cli.arrays import Floats
+from painter_cli.operators.blur import gaussian_blur
 
 _LARGEST_STEP = 1.5  # pixels; the shifts are measured to first order
 
@@ -45,7 +46,7 @@ def shifted(cube: Floats, shifts: Floats) -> Floats:
 
 def register_on(cube: Floats, reference: Floats, free: Floats) -> Floats:
     """The cube with its planes moved, within the span of `free` (plane, n), onto those of `reference`."""
-    target, soft = (ndimage.gaussian_filter(planes, 1.0, axes=(1, 2)) for planes in (reference, cube))  # no spikes
+    target, soft = (gaussian_blur(planes, 1.0) for planes in (reference, cube))  # no spikes
     slopes = np.stack([np.gradient(target, axis=axis) for axis in (1, 2)], axis=1).reshape(len(cube), 2, -1)
     inverse, total = np.linalg.pinv(slopes @ slopes.transpose(0, 2, 1)), np.zeros((len(cube), 2))
     for _ in range(4):

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from painter_cli.config.schema import ImageConfig
 from painter_cli.errors import ConfigError
@@ -16,6 +15,7 @@ from painter_cli.model.instrument import Instrument
 from painter_cli.model.layout import Layout, SkyComponent
 from painter_cli.model.shapes import Shape
 from painter_cli.oifits.measurements import Block
+from painter_cli.operators.blur import gaussian_blur
 from painter_cli.planes import Planes
 from painter_cli.solver.problem import Sky
 from painter_cli.tuning.division import given_star
@@ -56,6 +56,8 @@ def given_start(
     cube /= cube.sum(axis=(1, 2), keepdims=True)
     pixels = resolution / grid.pixel_mas
     if config.point_source:
+        from scipy import ndimage  # This is slow to import, and few runs need it.
+
         star = draw(given_star(config), grid)
         distance = ndimage.distance_transform_edt(star < 0.05 * star.max())
         core = distance <= _CORE * pixels
@@ -64,6 +66,6 @@ def given_start(
             cube[:, core] -= excess
             shares[:, 0] = excess.sum(axis=1)
     else:
-        row, column = np.unravel_index(ndimage.gaussian_filter(cube.mean(axis=0), pixels).argmax(), cube.shape[1:])
+        row, column = np.unravel_index(gaussian_blur(cube.mean(axis=0), pixels).argmax(), cube.shape[1:])
         grid = replace(grid, centre_mas=(-float(grid.east[column]), -float(grid.north[row])))
     return Layout(grid, planes, instrument, tuple(components)), Sky(cube, shares)

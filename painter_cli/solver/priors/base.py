@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
 
 from painter_cli.arrays import Floats
+from painter_cli.operators.blur import gaussian_blur
 from painter_cli.solver.problem import Problem
 
 RELAXATION = 1.5  # Over-relaxation of the ADMM; from 1.5 to 1.8 is the usual advice, and this end is the safer.
@@ -42,9 +42,7 @@ def make_guide(cube: Floats, problem: Problem, learn_modes: bool, enveloped: boo
     If `enveloped`, the mean image is that of the continuum alone, which the prior image describes.
     """
     resolution = problem.resolution
-    mean = ndimage.gaussian_filter(
-        np.maximum(cube.mean(axis=0, dtype=float), 0) + 1e-30, _BLUR * resolution, mode="constant"
-    )
+    mean = gaussian_blur(np.maximum(cube.mean(axis=0, dtype=float), 0) + 1e-30, _BLUR * resolution, mirrored=False)
     level = np.exp(np.vdot(mean, np.log(mean)) / mean.sum())
     planes = len(cube)
     unit = problem.samples.flux_error / resolution**2  # for each pixel
@@ -78,7 +76,7 @@ def make_guide(cube: Floats, problem: Problem, learn_modes: bool, enveloped: boo
 def _envelope(brightness: Floats, level: float, problem: Problem) -> tuple[Floats, Floats]:
     if problem.prior is None:
         return brightness + _ENVELOPE_FLOOR, np.zeros_like(brightness)
-    fitted = ndimage.gaussian_filter(problem.prior.mean(axis=0, dtype=float), _BLUR * problem.resolution) / level
+    fitted = gaussian_blur(problem.prior.mean(axis=0, dtype=float), _BLUR * problem.resolution) / level
     return fitted + _ENVELOPE_FLOOR, 1 / (1 + (np.maximum(fitted, brightness - _NOT_BRIGHT) / _OUTSKIRTS) ** 2)
 
 
