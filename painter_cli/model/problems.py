@@ -103,10 +103,16 @@ def source_area(problem: Problem, start: Sky) -> float:
 
 
 def solve_briefly(
-    problem: Problem, weights: Weights, start: Sky, iterations: int, first_weight: float = 1.0, penalty: float = 2.0
+    problem: Problem,
+    weights: Weights,
+    start: Sky,
+    iterations: int,
+    first_weight: float = 1.0,
+    penalty: float = 2.0,
+    workers: Workers | None = None,
 ) -> Sky:
-    """A whole `Schedule` within `iterations`, on one thread."""
-    admm = Admm(problem, weights, start, source_area(problem, start), Workers())
+    """A whole `Schedule` within `iterations`."""
+    admm = Admm(problem, weights, start, source_area(problem, start), workers or Workers())
     adapt_until = max(iterations - _FROZEN_ITERATIONS, iterations // 2)
     solver = Solver(admm, Schedule(iterations // 3, adapt_until, first_weight, penalty))
     return solver.mean_of_run(iterations, _AVERAGED_ITERATIONS)

@@ -82,7 +82,7 @@ def explore(
         coarse = progress.stage("errors", lambda: rehearsal.recalibrated(coarse))
     tests = config.calibration.test_visphi and config.data.visphi_sign == "auto"  # A given sign keeps VISPHI.
     warnings, dropped = warnings + _smearing_cautions(instrument.smearing, config), []
-    for verdict in rehearsal.judge_visphi(coarse, workers) if config.calibration.learn or tests else []:
+    for verdict in rehearsal.judge_visphi(coarse) if config.calibration.learn or tests else []:
         if verdict.kept or only_visphi or not tests:
             coarse = with_errors(coarse, verdict.errors)
             logger.info("VISPHI of %s is used: %s.", verdict.instrument, verdict.evidence)

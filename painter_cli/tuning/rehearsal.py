@@ -13,7 +13,6 @@ from painter_cli.model.problems import make_problem, phase_centre, solve_briefly
 from painter_cli.model.sky import SolvedSky
 from painter_cli.model.subsets import without_visphi
 from painter_cli.oifits.measurements import Block
-from painter_cli.runtime.workers import Workers
 from painter_cli.solver.weights import Weights
 from painter_cli.tuning.dataset import Dataset
 from painter_cli.tuning.noise import NAMES, TYPICAL, Noise, given_instrument, given_sizes
@@ -28,6 +27,7 @@ _AGREES = 1.3  # reduced chi-square of a VISPHI that the sky predicts without ha
 _FITTED = 3.0  # that up to which it counts as fitted once the cube has seen it
 _EXPLAINED = 0.7  # It also counts as fitted if the cube takes this share off its excess chi-square.
 _HARM = 1.15  # factor on the misfit of V2 and T3PHI, beyond its noise
+_GOOD = 1.1  # A misfit of V2 and T3PHI that is under this counts as this.
 _ABSORBED = 0.2  # share of the errors that a freely solved cube is taken to have fitted
 
 
@@ -53,7 +53,7 @@ class Rehearsal:
     def solve(self, start: SolvedSky, course: Course, visphi: Sequence[Block] = ()) -> SolvedSky:
         config = Config(DataConfig(robust=self.data.config.data.robust))
         problem = make_problem([*self.data.blocks, *visphi], start.layout, config)
-        return replace(start, sky=solve_briefly(problem, self.weights, start.sky, *course))
+        return replace(start, sky=solve_briefly(problem, self.weights, start.sky, *course, self.data.workers))
 
     def misfit(self, solved: SolvedSky) -> float:
         """The robust reduced chi-square of V2 and T3PHI."""
@@ -84,13 +84,13 @@ class Rehearsal:
             noise = noise.relearned(visibility, scales, absorbed)
         return with_errors(solved, dict(noise.concluded(visibility, scales, absorbed)[0].errors))
 
-    def judge_visphi(self, start: SolvedSky, workers: Workers) -> list[VisphiVerdict]:
+    def judge_visphi(self, start: SolvedSky) -> list[VisphiVerdict]:
         """One for each instrument. Its VISPHI is the source's only if a cube fits it without harm to the rest."""
         visphi = [block for block in self.blocks if block.kind == "visphi"]
         names = dict.fromkeys(map(instrument_name, visphi))
-        return [self._judge(start, [b for b in visphi if instrument_name(b) == name], workers) for name in names]
+        return [self._judge(start, [b for b in visphi if instrument_name(b) == name]) for name in names]
 
-    def _judge(self, start: SolvedSky, blocks: list[Block], workers: Workers) -> VisphiVerdict:
+    def _judge(self, start: SolvedSky, blocks: list[Block]) -> VisphiVerdict:
         name, key = instrument_name(blocks[0]), error_key(blocks[0])
         # What the closure phases show of the instrument's errors holds for its VISPHI too.
         closure = start.layout.instrument.errors.get(key.replace("visphi", "t3phi"), ErrorSizes())
@@ -113,13 +113,14 @@ class Rehearsal:
             return VisphiVerdict(name, True, errors(before), f"the image predicts it with a chi-square of {before:.2g}")
         start = with_errors(start, errors(1))
         course = _REFINING if self.weights.envelope and not self.data.has_lines else _USUAL
-        blind, seeing = workers.map(lambda own: self.solve(start, course, own), [[], blocks])
-        after, without, harmed = misfit(seeing), self.misfit(blind), self.misfit(seeing)
-        fitted = after < _FITTED or after - 1 < (1 - _EXPLAINED) * (before - 1)
-        harmless = harmed < max(without, 1.1) * (_HARM + 2 / math.sqrt(len(self.data.value)))
+        seeing = self.solve(start, course, blocks)
+        after, harmed = misfit(seeing), self.misfit(seeing)
+        kept = after < _FITTED or after - 1 < (1 - _EXPLAINED) * (before - 1)
         evidence = f"a cube takes its chi-square from {before:.2g} to {after:.2g}"
-        evidence += f", but that of V2 and T3PHI from {without:.2g} to {harmed:.2g}" * (not harmless)
-        return VisphiVerdict(name, fitted and harmless, errors(after), evidence)
+        without_harm = harmed / (_HARM + 2 / math.sqrt(len(self.data.value)))
+        if kept and without_harm >= _GOOD and without_harm >= (blind := self.misfit(self.solve(start, course))):
+            kept, evidence = False, f"{evidence}, but that of V2 and T3PHI from {blind:.2g} to {harmed:.2g}"
+        return VisphiVerdict(name, kept, errors(after), evidence)
 
 
 def with_errors(solved: SolvedSky, errors: dict[str, ErrorSizes]) -> SolvedSky:

@@ -48,7 +48,7 @@ class Smoothness(Prior):
     def __init__(self, shape: tuple[int, ...], rho: float, cost: Roughness, guide: Guide, axis: int) -> None:
         self.axis, self._cost, parts = axis, cost, row_bands(shape)
         self._modes = np.array(guide.modes, np.float32, order="C")
-        count = len(_analyse(self._modes, np.zeros((shape[0], 1), np.float32)))
+        count = len(self._in_modes(np.zeros((shape[0], 1, 1), np.float32)))
         super().__init__(rho, [np.zeros((count, shape[1], p.stop - p.start), np.float32) for p in parts], parts)
         centre = np.zeros(shape, np.float32) if cost.centre is None else cost.centre
         self._centres = [self._band(centre, part) for part in parts]
@@ -57,10 +57,21 @@ class Smoothness(Prior):
         return np.array(cube[:, :, part] if self.axis == 2 else cube[:, part].transpose(0, 2, 1), np.float32, order="C")
 
     def _in_modes(self, band: Floats) -> Floats:
-        return _analyse(self._modes, band.reshape(len(band), -1)).reshape(-1, *band.shape[1:])
+        """`_analyse` by NumPy, which saves compiling it twice."""
+        images = np.tensordot(self._modes, band, 1)
+        if len(images) == len(band):
+            return images
+        return np.vstack([images, band - np.tensordot(self._modes.T, images, 1)])
+
+    def _in_planes(self, state: Floats) -> Floats:
+        """Likewise `_synthesise`."""
+        images, rest = np.split(state, [len(self._modes)])
+        if not len(rest):
+            return np.tensordot(self._modes.T, images, 1)
+        return rest + np.tensordot(self._modes.T, images - np.tensordot(self._modes, rest, 1), 1)
 
     def adapt(self, guide: Guide) -> None:
-        bands = [_synthesise(self._modes, s.reshape(len(s), -1)).reshape(-1, *s.shape[1:]) for s in self.states]
+        bands = list(map(self._in_planes, self.states))
         self._modes, cost = np.array(guide.modes, np.float32, order="C"), self._cost
         self.states[:] = map(self._in_modes, bands)
         count, strength = len(self.states[0]), guide.strength[1:] if len(guide.strength) > 1 else np.array([_REFERENCE])
@@ -96,7 +107,7 @@ class Smoothness(Prior):
         return float(total) / 2
 
 
-@kernel
+@subroutine
 def _analyse(modes: Floats, planes: Floats) -> Floats:
     """(plane, n) to the modes, followed by what they leave of each plane unless they span all: a tight frame."""
     count = len(modes)
@@ -108,7 +119,7 @@ def _analyse(modes: Floats, planes: Floats) -> Floats:
     return result
 
 
-@kernel
+@subroutine
 def _synthesise(modes: Floats, values: Floats) -> Floats:
     """The adjoint of `_analyse`, which is also its inverse."""
     count, result = len(modes), empty((modes.shape[1], values.shape[1]), np.float32)
