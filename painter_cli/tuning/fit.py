@@ -258,7 +258,7 @@ class Posterior:
                     return fit
             if root is not None and learns:
                 absorbed, before = self.absorbed(root), self.noise.log_determinant
-                for _ in range(2):
+                for _ in range(2 if self._field else 1):  # With the field, only every other step comes here.
                     self.noise = self.noise.relearned(self.visibility, self.shared, absorbed)
                 calm *= abs(self.noise.log_determinant - before) < 10 * tolerance * len(self.fitter.data.value)
         return self._scored()

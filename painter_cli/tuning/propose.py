@@ -123,8 +123,10 @@ def is_possible(model: SourceModel, resolution: float) -> bool:
 
 
 def is_point_or_pair(model: SourceModel, resolution: float) -> bool:
-    """Whether it is at most two shapes that are hardly resolved, besides any over-resolved flux."""
+    """Whether it is one or two shapes that are hardly resolved, or two far apart, besides any over-resolved flux."""
     seen = [shape for shape in model.shapes if shape.profile != "background"]
+    if len(seen) == 2 and math.dist(*(shape.position for shape in seen)) > 3 * sum(shape.reach for shape in seen):
+        return True
     return len(seen) <= 2 and all(shape.reach < _DARKENED * resolution / 2 for shape in seen)
 
 

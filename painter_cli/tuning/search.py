@@ -25,6 +25,7 @@ _LOOSE, TIGHT = 0.2, 0.02  # error floors for shapes alone
 # Each heat of the race: its error floor, its steps, and how many go on.
 _HEATS = ((0.3, 4, 6), (0.08, 5, 4), (0.02, 5, 3), (0.0, 7, 3))
 _BEHIND = 40.0, 0.15  # A candidate is dropped once it is behind by the first, plus the second for each datum.
+_MISSES = 3.0  # Shapes alone miss the data if their reduced chi-square is over this, under the low floor.
 _FAINT = 0.03  # A companion with less than this share of the flux may be an artefact of the calibration.
 _STANDS_OUT, _FEW_ROWS = 3.0, 20  # It must gain this many times what the next one would, and twice that in so few rows.
 _STAR, _CLUMP = propose.companion("star", 0.3, 3), propose.companion("gaussian", 2.0, 2)
@@ -162,14 +163,14 @@ def shapes_alone(data: Dataset) -> list[Fit]:
         )[:2]
 
     twins = loose.ranked([fit for found in data.workers.map(pairs, sizes) for fit in found])
-    unexplained = twins and twins[0].misfit > 0.3 and all(fit.misfit > 3 for fit in simple)
+    unexplained = twins and twins[0].misfit > 0.3 and all(fit.misfit > _MISSES for fit in simple)
     groups = loose.improve(twins, [_STAR], width=2, rounds=2) if unexplained else []
     pair = tight.fitted(twins[:2], 15)
     grown = tight.improve([*simple, *pair, *tight.fitted(groups[:1], 15)], SHAPE_MOVES, width=2, rounds=3)
     entries = tight.ranked([*simple, *pair[:1], *grown[:1]])
-    # A point or two that explain the data are too simple to do so by chance. Only their near rivals need the field.
-    settled = entries and entries[0].misfit < 1 and propose.is_point_or_pair(entries[0].model, data.resolution)
-    return tight.leading(entries, len(entries)) if settled else entries
+    # A point or a pair that explains the data is too simple to do so by chance. No field will save what misses them.
+    settled = any(fit.misfit < 1 and propose.is_point_or_pair(fit.model, data.resolution) for fit in entries)
+    return [fit for fit in entries if fit is entries[0] or fit.misfit < _MISSES] if settled else entries
 
 
 def race(data: Dataset, entries: Sequence[Fit]) -> list[Fit]:
