@@ -60,9 +60,9 @@ def gain_step(
     common: Floats,
 ) -> None:
     gain, offset = empty(len(measured[0])), empty(len(measured[0]))
-    _moduli(layout, measured, terms, common, point, rho, gain, offset, out)
-    if active:
-        _newton(layout, measured, prior, gain, offset, rho, out, terms, common)
+    for turn in range(1 + active):  # A loop, because each call in the source is compiled anew.
+        if turn:
+            _newton(layout, measured, prior, gain, offset, rho, out, terms, common)
         _moduli(layout, measured, terms, common, point, rho, gain, offset, out)
 
 

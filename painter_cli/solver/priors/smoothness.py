@@ -204,10 +204,11 @@ def _step(
     images, flat = _analyse(modes, band), copy.ravel()
     for k in range(len(state)):
         a, x = state[k].ravel(), images[k]
-        _prox(state[k], guides[k], softness[k], pivots[k], copy)
-        for i in range(len(a)):
-            a[i] += relaxation * (x[i] - flat[i])
-        _prox(state[k], guides[k], softness[k], pivots[k], copy)
+        for turn in range(2):  # A loop, because each call in the source is compiled anew.
+            _prox(state[k], guides[k], softness[k], pivots[k], copy)
+            if turn == 0:
+                for i in range(len(a)):
+                    a[i] += relaxation * (x[i] - flat[i])
         for i in range(len(a)):
             x[i] = flat[i] + flat[i] - a[i]
     band = _synthesise(modes, images)
