@@ -32,8 +32,7 @@ def draws_of(data: Dataset, fits: Sequence[Fit], image: Floats, continuum: Float
     baseline measured. It also adds random shares of what that leaves out: how the fit and its rivals differ from the
     cube's `continuum`, the light of the lines, and the blur that pixels give to what is smaller than they are.
     """
-    frame, at = _Frame(grid, data.resolution, image), Posterior(precise(data, fits[0].model), fits[0], derive=True)
-    at.linearise()
+    frame, at = _Frame(grid, data.resolution, image), Posterior.linearised(precise(data, fits[0].model), fits[0])
 
     def picture(model: SourceModel) -> Floats:
         return _picture(model, grid, data.lowest)

@@ -191,8 +191,7 @@ def _with_errors(at: Posterior, steps: Floats, scale: float, rows_of: Callable[[
 
 def _contrast_limit(data: Dataset, best: Fit) -> tuple[float, float]:
     """The share of the flux at which the search would find a further star nine times in ten, and out to what radius."""
-    at = Posterior(wide(data, best.model), best, derive=True)
-    at.linearise()
+    at = Posterior.linearised(wide(data, best.model), best)
     radius, turns = at.fitter.data.radius, np.arange(_PLACES) * np.pi * (3 - math.sqrt(5))
     radii = np.linspace(2 * data.resolution, radius, _PLACES)[:, np.newaxis]
     changes = point_rows(at, radii * np.column_stack([np.sin(turns), np.cos(turns)]))[:, 1:]

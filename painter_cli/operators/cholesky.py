@@ -25,9 +25,8 @@ def invert_lower(matrix: Floats) -> None:
 def _in_place(routine: str, matrix: Floats) -> Floats:
     _check(matrix, len(matrix))
     size, failed = ctypes.byref(ctypes.c_int(len(matrix))), ctypes.c_int()
-    _routine(matrix, routine)(
-        b"U", size, matrix.ctypes.data, size, ctypes.byref(failed)
-    )  # To Fortran, it is the upper one.
+    call = _routine(matrix.dtype.char, routine)
+    call(b"U", size, matrix.ctypes.data, size, ctypes.byref(failed))  # To Fortran, it is the upper one.
     if failed.value:
         raise np.linalg.LinAlgError("the matrix is not positive definite")
     return matrix
@@ -37,7 +36,7 @@ def inverse_root(matrix: Floats) -> Floats:
     """The lower triangular R for which R^T R is the inverse of a positive definite matrix."""
     root, failed = factorised(np.tril(matrix)), ctypes.c_int()
     size = ctypes.byref(ctypes.c_int(len(root)))
-    _routine(root, "trtri", 6)(b"U", b"N", size, root.ctypes.data, size, ctypes.byref(failed))
+    _routine(root.dtype.char, "trtri", 6)(b"U", b"N", size, root.ctypes.data, size, ctypes.byref(failed))
     return root
 
 
@@ -46,9 +45,8 @@ def solve_positive(matrix: Floats, vector: Floats) -> Floats:
     solution, failed = np.array(vector, matrix.dtype), ctypes.c_int()
     size, one = ctypes.byref(ctypes.c_int(len(solution))), ctypes.byref(ctypes.c_int(1))
     _check(matrix, len(solution))
-    _routine(matrix, "posv", 8)(
-        b"U", size, one, matrix.ctypes.data, size, solution.ctypes.data, size, ctypes.byref(failed)
-    )
+    call = _routine(matrix.dtype.char, "posv", 8)
+    call(b"U", size, one, matrix.ctypes.data, size, solution.ctypes.data, size, ctypes.byref(failed))
     if failed.value:
         raise np.linalg.LinAlgError("the matrix is not positive definite")
     return solution
@@ -59,12 +57,8 @@ def _check(matrix: Floats, size: int) -> None:
         raise ValueError(f"not a square, C-ordered matrix of floats: {matrix.dtype} {matrix.shape}")
 
 
-def _routine(matrix: Floats, name: str, arguments: int = 5) -> Callable[..., None]:
-    return _named(_PREFIXES[matrix.dtype.char] + name, arguments)
-
-
 @functools.cache
-def _named(name: str, arguments: int) -> Callable[..., None]:
+def _routine(precision: str, name: str, arguments: int = 5) -> Callable[..., None]:
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(
-        get_cython_function_address("scipy.linalg.cython_lapack", name)
+        get_cython_function_address("scipy.linalg.cython_lapack", _PREFIXES[precision] + name)
     )

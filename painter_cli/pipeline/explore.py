@@ -108,9 +108,7 @@ def explore(
 
 
 def _posterior(data: Dataset, fit: Fit) -> Posterior:
-    at = Posterior(precise(data, fit.model), fit, derive=True)
-    at.linearise()
-    return at
+    return Posterior.linearised(precise(data, fit.model), fit)
 
 
 def _believable(fit: Fit, lenient: bool = False) -> bool:

@@ -105,6 +105,12 @@ class Posterior:
         else:
             self.noise = Noise(data, guess.instrument, self._power)
 
+    @classmethod
+    def linearised(cls, fitter: Fitter, fit: Fit) -> "Posterior":
+        at = cls(fitter, fit, derive=True)
+        at.linearise()
+        return at
+
     def model(self, values: Floats) -> SourceModel:
         model = self.free.model(values)
         if self._field and self._spectrum:

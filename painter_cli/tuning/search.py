@@ -71,9 +71,8 @@ class Search:
 
     def _children(self, parent: Fit, moves: Sequence[Move]) -> list[Fit]:
         """The parent is fitted further too, since a child must not win merely by having had more steps."""
-        at = Posterior(self.fitter, parent, derive=bool(parent.model.texture))
+        at = (Posterior.linearised if parent.model.texture else Posterior)(self.fitter, parent)
         if at.has_field:
-            at.linearise()
             at.root()
         guesses = self.fitter.data.workers.map(lambda move: move(parent, at), moves)
         found = self.fitter.data.workers.map(
